@@ -1,0 +1,130 @@
+//! The command line: a thin user of the library.
+
+mod arguments;
+mod examples;
+mod progress;
+
+use std::io::Write;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use arguments::{Cli, Command, Common};
+use clap::Parser;
+use epiplan::{ErrorKind, Options, Report, Scenario, Status};
+
+const OTHER: u8 = 1;
+const BAD_INPUT: u8 = 2;
+const NO_PLAN: u8 = 3;
+
+struct Failure {
+    code: u8,
+    text: String,
+}
+
+impl Failure {
+    fn new(code: u8, message: impl std::fmt::Display) -> Self {
+        Self { code, text: format!("error: {message}") }
+    }
+}
+
+impl From<epiplan::Error> for Failure {
+    fn from(error: epiplan::Error) -> Self {
+        Self {
+            code: if error.kind() == ErrorKind::Input { BAD_INPUT } else { OTHER },
+            text: error.to_string(),
+        }
+    }
+}
+
+pub fn run() -> ExitCode {
+    ExitCode::from(execute(Cli::parse().command).unwrap_or_else(|Failure { code, text }| {
+        // If standard error is closed too, the exit code is all that can be told.
+        let _ = writeln!(std::io::stderr(), "{text}");
+        code
+    }))
+}
+
+fn execute(command: Command) -> Result<u8, Failure> {
+    match command {
+        Command::New { example: None, .. } => print(&examples::list()),
+        Command::New { example: Some(example), dir } => print(&examples::copy(&example, dir)?),
+        Command::Check { common } => {
+            let check = load(&common)?.check()?;
+            show(&common, || check.to_json(), || check.to_string())
+        }
+        Command::Simulate { common, plan, out } => {
+            let report = load(&common)?.simulate(plan.as_deref(), &options(&common))?;
+            deliver(&common, &report, out.folder.as_deref())
+        }
+        Command::Solve { common, search, out } => {
+            let scenario = load(&common)?;
+            let mut options = options(&common);
+            options.gap = search.gap.unwrap_or(options.gap);
+            options.method = search.method.parse()?;
+            options.memory_limit =
+                search.memory_limit.map_or(options.memory_limit, |megabytes| megabytes as usize * 1_000_000);
+            stop_on_ctrl_c(&options);
+            let line = progress::Line::start(&mut options, common.quiet);
+            let report = scenario.solve(&options);
+            drop(line);
+            deliver(&common, &report?, out.folder.as_deref())
+        }
+    }
+}
+
+fn load(common: &Common) -> Result<Scenario, epiplan::Error> {
+    let scenario = common.data.iter().try_fold(Scenario::load(&common.scenario)?, Scenario::data)?;
+    let scenario = common.variant.iter().try_fold(scenario, |scenario, name| scenario.variant(name))?;
+    common.set.iter().try_fold(scenario, |scenario, (name, value)| scenario.set(name, value))
+}
+
+fn options(common: &Common) -> Options {
+    let mut options = Options::default();
+    (options.threads, options.seed) = (common.threads, common.seed);
+    options.time_limit = common.time_limit.unwrap_or(options.time_limit);
+    options
+}
+
+/// The first Ctrl-C asks for the best plan so far; a second one does not wait for it.
+fn stop_on_ctrl_c(options: &Options) {
+    let interrupt = Arc::clone(&options.interrupt);
+    // Without a handler Ctrl-C just ends the program, which is no reason not to solve.
+    let _ = ctrlc::set_handler(move || {
+        if interrupt.swap(true, Ordering::Relaxed) {
+            std::process::exit(130);
+        }
+    });
+}
+
+/// Prints and writes the result, so that a failure of one does not lose the other.
+fn deliver(common: &Common, report: &Report, out: Option<&std::path::Path>) -> Result<u8, Failure> {
+    let written = out.map(|folder| report.write(folder)).transpose();
+    show(common, || report.to_json(), || report.to_string())?;
+    if common.quiet && !common.json {
+        report
+            .warnings()
+            .iter()
+            .for_each(|warning| drop(writeln!(std::io::stderr(), "warning: {}", warning.escape_debug())));
+    }
+    written?;
+    Ok(if matches!(report.status(), Status::Infeasible | Status::Unknown) { NO_PLAN } else { 0 })
+}
+
+fn show(common: &Common, json: impl Fn() -> String, summary: impl Fn() -> String) -> Result<u8, Failure> {
+    match (common.json, common.quiet) {
+        (true, _) => print(&(json() + "\n")),
+        (false, false) => print(&summary()),
+        (false, true) => Ok(0),
+    }
+}
+
+fn print(text: &str) -> Result<u8, Failure> {
+    let mut out = std::io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Failure::new(OTHER, format!("cannot print: {error}")))
+        }
+        _ => Ok(0),
+    }
+}

@@ -1,0 +1,40 @@
+//! A live line on the terminal with the search's value, bound and gap.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use epiplan::{Options, Progress};
+use indicatif::{ProgressBar, ProgressStyle};
+
+/// Drawn only when standard error is a terminal, and cleared when dropped.
+pub struct Line(ProgressBar);
+
+impl Line {
+    pub fn start(options: &mut Options, quiet: bool) -> Self {
+        let bar =
+            if quiet { ProgressBar::hidden() } else { ProgressBar::new_spinner().with_message("searching") };
+        if !bar.is_hidden() {
+            bar.set_style(
+                ProgressStyle::with_template("{elapsed:>4}  {wide_msg}")
+                    .unwrap_or_else(|_| ProgressStyle::default_spinner()),
+            );
+            bar.enable_steady_tick(Duration::from_millis(200));
+            let bar = bar.clone();
+            options.progress = Some(Arc::new(move |progress| bar.set_message(describe(progress))));
+        }
+        Self(bar)
+    }
+}
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        self.0.finish_and_clear();
+    }
+}
+
+fn describe(Progress { value, bound, gap, .. }: Progress) -> String {
+    let [value, bound] = [value, bound]
+        .map(|figure| figure.map_or_else(|| "none".to_owned(), |figure| format!("{figure:.6e}")));
+    let gap = gap.map_or_else(|| "none".to_owned(), |gap| format!("{:.4}%", 100.0 * gap));
+    format!("value {value}  bound {bound}  gap {gap}  (Ctrl-C keeps this plan)")
+}

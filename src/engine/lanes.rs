@@ -1,0 +1,148 @@
+//! The tuned path: a kernel's tape on many candidates at once, with the instruction set chosen at run time.
+//!
+//! Nothing is fused or reordered, so every width and instruction set gives the same bits.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::kernel::Kernel;
+use super::tape::{Instruction, Opcode};
+use crate::model::arithmetic::{Binary, Unary, select};
+
+/// Candidates evaluated together. Fewer would spend their time decoding instructions.
+pub(crate) const WIDTH: usize = 32;
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Register<const W: usize>([f64; W]);
+
+pub(crate) struct Lanes<'k, const W: usize = WIDTH> {
+    kernel: &'k Kernel,
+    arch: Arch,
+    registers: Vec<Register<W>>,
+    next: Vec<Register<W>>,
+}
+
+/// The name of the instruction set that the lanes use on this machine.
+pub(crate) fn instruction_set() -> &'static str {
+    struct Width;
+    impl WithSimd for Width {
+        type Output = usize;
+
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            S::F64_LANES
+        }
+    }
+    match Arch::new().dispatch(Width) {
+        8 => "AVX-512",
+        4 => "AVX2",
+        2 => "128-bit SIMD",
+        _ => "portable",
+    }
+}
+
+impl<'k, const W: usize> Lanes<'k, W> {
+    pub fn new(kernel: &'k Kernel) -> Self {
+        Self::on(kernel, Arch::new())
+    }
+
+    pub fn on(kernel: &'k Kernel, arch: Arch) -> Self {
+        let mut registers = vec![Register([0.0; W]); kernel.tape.registers];
+        kernel.tape.numbers.iter().for_each(|(number, register)| registers[*register].0 = [*number; W]);
+        Self { kernel, arch, registers, next: Vec::with_capacity(kernel.states.len()) }
+    }
+
+    /// Loads the data of one unit and step into every lane.
+    pub fn move_to(&mut self, unit: usize, step: usize) {
+        for (column, register) in &self.kernel.tape.columns {
+            self.registers[*register].0 = [self.kernel.column(*column, unit, step); W];
+        }
+    }
+
+    #[inline]
+    pub fn set_state(&mut self, lane: usize, state: &[f64]) {
+        self.registers.iter_mut().zip(state).for_each(|(register, value)| register.0[lane] = *value);
+    }
+
+    /// Sets the levels of `lane`, now and in the step before, from functions of the cell.
+    #[inline]
+    pub fn set_levels(&mut self, lane: usize, now: impl Fn(usize) -> f64, before: impl Fn(usize) -> f64) {
+        let tape = &self.kernel.tape;
+        tape.levels.iter().for_each(|(cell, register)| self.registers[*register].0[lane] = now(*cell));
+        tape.previous.iter().for_each(|(cell, register)| self.registers[*register].0[lane] = before(*cell));
+    }
+
+    pub fn step(&mut self) {
+        self.arch.dispatch(Execution {
+            instructions: &self.kernel.tape.instructions,
+            registers: &mut self.registers,
+        });
+    }
+
+    #[inline]
+    fn output(&self, at: usize) -> &[f64; W] {
+        &self.registers[self.kernel.tape.outputs[at]].0
+    }
+
+    #[inline]
+    pub fn next_state(&self, state: usize) -> &[f64; W] {
+        self.output(state)
+    }
+
+    #[inline]
+    pub fn gain(&self, metric: usize) -> &[f64; W] {
+        self.output(self.kernel.states.len() + metric)
+    }
+
+    /// The largest guard: the step was feasible where this is at most zero.
+    #[inline]
+    pub fn excess(&self) -> &[f64; W] {
+        self.gain(self.kernel.metrics.len())
+    }
+
+    /// Makes the next state the current one.
+    pub fn carry(&mut self) {
+        let states = self.kernel.states.len();
+        self.next.clear();
+        self.next.extend(self.kernel.tape.outputs[..states].iter().map(|register| self.registers[*register]));
+        self.registers[..states].copy_from_slice(&self.next);
+    }
+}
+
+struct Execution<'a, const W: usize> {
+    instructions: &'a [Instruction],
+    registers: &'a mut [Register<W>],
+}
+
+impl<const W: usize> WithSimd for Execution<'_, W> {
+    type Output = ();
+
+    /// Inlined into a function compiled for each instruction set, where the compiler vectorises the loops.
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let registers = self.registers;
+        for &Instruction { opcode, inputs, output } in self.instructions {
+            // One arm for each operation, so that no choice is made inside the loop over lanes.
+            macro_rules! each_lane {
+                ($($input:ident = $at:literal),+ => $value:expr) => {{
+                    $(let $input = &registers[inputs[$at] as usize].0;)+
+                    let mut result = [0.0; W];
+                    for lane in 0..W {
+                        $(let $input = $input[lane];)+
+                        result[lane] = $value;
+                    }
+                    registers[output as usize].0 = result;
+                }};
+            }
+            macro_rules! dispatch {
+                ($($unary:ident)+; $($binary:ident)+) => {
+                    match opcode {
+                        $(Opcode::Unary(Unary::$unary) => each_lane!(x = 0 => Unary::$unary.apply(x)),)+
+                        $(Opcode::Binary(Binary::$binary) => each_lane!(x = 0, y = 1 => Binary::$binary.apply(x, y)),)+
+                        Opcode::Select => each_lane!(condition = 0, yes = 1, no = 2 => select(condition, yes, no)),
+                    }
+                };
+            }
+            dispatch!(Negate Abs Exp Log Sqrt Floor Ceil; Add Subtract Multiply Divide Power Min Max Less LessOrEqual Equal);
+        }
+    }
+}

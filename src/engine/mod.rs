@@ -1,0 +1,10 @@
+//! Ways to evaluate a model: the plain reference run, and the kernel that searches run on lanes.
+
+pub(crate) mod circuit;
+pub(crate) mod kernel;
+pub(crate) mod lanes;
+mod lower;
+pub(crate) mod reference;
+mod step;
+pub(crate) mod structure;
+mod tape;

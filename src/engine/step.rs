@@ -1,0 +1,190 @@
+//! One step of a model, for any arithmetic: on numbers it simulates, and on wires it builds the kernel.
+
+use std::sync::Arc;
+
+use crate::model::arithmetic::{Arithmetic, Binary};
+use crate::model::array::{Array, Shape};
+use crate::model::graph::{Graph, NodeId, Op};
+use crate::model::{Model, Stepping};
+
+pub(super) type Shared<W> = Arc<Array<<W as Arithmetic>::Value>>;
+
+/// An arithmetic with the inputs of one step.
+pub(super) trait World: Arithmetic {
+    /// The value of a node that needs only data.
+    fn data(&mut self, node: NodeId) -> Shared<Self>;
+    /// A lever's levels in this step, or in the one before.
+    fn levels(&mut self, lever: usize, previous: bool) -> Array<Self::Value>;
+    /// The axes that arrays have in this world.
+    fn visible(&self, shape: &Shape) -> Shape;
+    /// Whether to give up, because the work has grown too large.
+    fn is_exhausted(&self) -> bool;
+}
+
+/// The operation that first gave something other than a finite number, and the element where it did.
+pub(super) struct Fault {
+    pub node: NodeId,
+    pub element: usize,
+    pub value: f64,
+}
+
+/// The values of the nodes at one instant, worked out as they are asked for.
+pub(super) struct Frame<'g, W: World> {
+    graph: &'g Graph,
+    pub state: Vec<Shared<W>>,
+    elapsed: f64,
+    values: Vec<Option<Shared<W>>>,
+}
+
+impl<'g, W: World> Frame<'g, W> {
+    pub fn new(graph: &'g Graph, state: Vec<Shared<W>>, elapsed: f64) -> Self {
+        Self { graph, state, elapsed, values: vec![None; graph.len()] }
+    }
+
+    /// Supplies a value that no single instant can give.
+    pub fn provide(&mut self, node: NodeId, value: Shared<W>) {
+        self.values[node.0] = Some(value);
+    }
+
+    pub fn value(&mut self, id: NodeId, world: &mut W) -> Shared<W> {
+        if let Some(value) = &self.values[id.0] {
+            return Arc::clone(value);
+        }
+        let node = &self.graph[id];
+        let value = match node.op {
+            _ if node.needs.is_data() => world.data(id),
+            Op::State(state) => Arc::clone(&self.state[state]),
+            Op::Elapsed => Arc::new(Array::scalar(world.number(self.elapsed))),
+            Op::Level(lever) => Arc::new(world.levels(lever, false)),
+            Op::Previous(lever) => Arc::new(world.levels(lever, true)),
+            op => {
+                let operands: Vec<Shared<W>> =
+                    op.operands().into_iter().map(|x| self.value(x, world)).collect();
+                let operands: Vec<_> = operands.iter().map(Arc::as_ref).collect();
+                Arc::new(op.apply(&world.visible(&node.shape), &operands, world))
+            }
+        };
+        self.provide(id, Arc::clone(&value));
+        value
+    }
+
+    /// Follows a value that is not finite back to where it arose.
+    pub fn fault(&mut self, id: NodeId, world: &mut W) -> Option<Fault> {
+        let value = self.value(id, world);
+        let broken = |x: &W::Value| world.as_number(*x).filter(|x| !x.is_finite());
+        let (element, value) = value.values.iter().enumerate().find_map(|(at, x)| Some((at, broken(x)?)))?;
+        let suspects = match self.graph[id].op {
+            Op::Total(..) | Op::Peak(..) => Vec::new(),
+            Op::Select(condition, yes, no) => {
+                let truths = self.value(condition, world);
+                let taken = |truth| truths.values.iter().any(|x| (world.as_number(*x) != Some(0.0)) == truth);
+                [Some(condition), taken(true).then_some(yes), taken(false).then_some(no)]
+                    .into_iter()
+                    .flatten()
+                    .collect()
+            }
+            op => op.operands(),
+        };
+        suspects.into_iter().find_map(|suspect| self.fault(suspect, world)).or(Some(Fault {
+            node: id,
+            element,
+            value,
+        }))
+    }
+
+    pub fn finite(&mut self, id: NodeId, world: &mut W) -> Result<Shared<W>, Fault> {
+        self.fault(id, world).map_or_else(|| Ok(self.value(id, world)), Err)
+    }
+}
+
+/// The nodes under `roots` that need a whole step, and those that need the whole run.
+pub(super) fn over_time(
+    graph: &Graph,
+    roots: impl IntoIterator<Item = NodeId>,
+) -> (Vec<NodeId>, Vec<NodeId>) {
+    let nodes = graph.reachable(roots);
+    let those = |wanted: fn(Op) -> bool| {
+        nodes.iter().copied().filter(|id| wanted(graph[*id].op) && !graph[*id].needs.is_data()).collect()
+    };
+    (
+        those(|op| matches!(op, Op::AtEnd(_) | Op::Integral(_) | Op::StepMean(_))),
+        those(|op| matches!(op, Op::Total(..) | Op::Peak(..))),
+    )
+}
+
+/// Each stage of a substep: how far into it the stage looks, and the stage's weight.
+fn stages(stepping: Stepping) -> &'static [(f64, f64)] {
+    match stepping {
+        Stepping::Rk4 => &[(0.0, 1.0 / 6.0), (0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)],
+        Stepping::Difference | Stepping::Euler => &[(0.0, 1.0)],
+    }
+}
+
+/// `base + weight * term`
+fn add_scaled<W: World>(base: &Shared<W>, weight: f64, term: &Shared<W>, world: &mut W) -> Shared<W> {
+    let weight = world.number(weight);
+    Arc::new(base.zip(term, |x, y| {
+        let scaled = world.binary(Binary::Multiply, weight, y);
+        world.binary(Binary::Add, x, scaled)
+    }))
+}
+
+/// Takes one step from `state`. Gives the frame at its start, which also holds the `whole_step` nodes, and the next state.
+pub(super) fn advance<'m, W: World>(
+    model: &'m Model,
+    substeps: usize,
+    whole_step: &[NodeId],
+    state: Vec<Shared<W>>,
+    world: &mut W,
+) -> Result<(Frame<'m, W>, Vec<Shared<W>>), Fault> {
+    let graph = &model.graph;
+    let mut start = Frame::new(graph, state.clone(), 0.0);
+    let mut state = state;
+    let is_integrated =
+        |at: &usize| model.stepping != Stepping::Difference && model.states[*at].compartment.is_some();
+    let (integrated, updated): (Vec<usize>, Vec<usize>) = (0..state.len()).partition(is_integrated);
+    let zero = Arc::new(Array::scalar(world.number(0.0)));
+    let mut sums = vec![Arc::clone(&zero); whole_step.len()];
+    let length = 1.0 / substeps as f64;
+
+    for substep in 0..substeps {
+        if world.is_exhausted() {
+            break;
+        }
+        let mut rates = vec![Arc::clone(&zero); state.len()];
+        let mut mean_rates = rates.clone();
+        for (stage, &(ahead, weight)) in stages(model.stepping).iter().enumerate() {
+            let mut trial = state.clone();
+            for &at in integrated.iter().filter(|_| ahead > 0.0) {
+                trial[at] = add_scaled(&state[at], ahead * length, &rates[at], world);
+            }
+            let mut later = Frame::new(graph, trial, (substep as f64 + ahead) * length);
+            let frame = if substep + stage == 0 { &mut start } else { &mut later };
+            for &at in &integrated {
+                rates[at] = frame.finite(model.states[at].update, world)?;
+                mean_rates[at] = add_scaled(&mean_rates[at], weight, &rates[at], world);
+            }
+            for (sum, node) in sums.iter_mut().zip(whole_step) {
+                match graph[*node].op {
+                    Op::Integral(x) => *sum = add_scaled(sum, weight * length, &frame.value(x, world), world),
+                    Op::StepMean(x) if stage == 0 => {
+                        *sum = add_scaled(sum, length, &frame.value(x, world), world)
+                    }
+                    _ => {}
+                }
+            }
+        }
+        for &at in &integrated {
+            state[at] = add_scaled(&state[at], length, &mean_rates[at], world);
+        }
+    }
+    for at in updated {
+        state[at] = start.finite(model.states[at].update, world)?;
+    }
+
+    let mut end = Frame::new(graph, state, 1.0);
+    for (sum, node) in sums.into_iter().zip(whole_step) {
+        start.provide(*node, if let Op::AtEnd(x) = graph[*node].op { end.value(x, world) } else { sum });
+    }
+    Ok((start, end.state))
+}

@@ -1,0 +1,77 @@
+//! A circuit as a flat list of instructions over a few reused registers.
+
+use super::circuit::{Circuit, Gate, Wire};
+use crate::model::arithmetic::{Binary, Unary};
+
+#[derive(Clone, Copy)]
+pub(super) enum Opcode {
+    Unary(Unary),
+    Binary(Binary),
+    Select,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Instruction {
+    pub opcode: Opcode,
+    pub inputs: [u32; 3],
+    pub output: u32,
+}
+
+/// The states are in the first registers. The other lists pair something to load with its register.
+#[derive(Default)]
+pub(super) struct Tape {
+    pub instructions: Vec<Instruction>,
+    pub registers: usize,
+    pub numbers: Vec<(f64, usize)>,
+    pub columns: Vec<(u32, usize)>,
+    pub levels: Vec<(usize, usize)>,
+    pub previous: Vec<(usize, usize)>,
+    pub outputs: Vec<usize>,
+}
+
+impl Tape {
+    pub fn compile(circuit: &Circuit, states: &[Wire], outputs: &[Wire]) -> Self {
+        let wires = circuit.feeding(outputs.iter().copied(), |_| None);
+        // A register is free again after its last reader, unless it holds an input or an output.
+        let mut last_reader = vec![None; circuit.len()];
+        for &wire in &wires {
+            let computed = circuit[wire].inputs().filter(|input| circuit[*input].inputs().next().is_some());
+            computed.for_each(|input| last_reader[input.index()] = Some(wire));
+        }
+        outputs.iter().for_each(|output| last_reader[output.index()] = None);
+
+        let mut tape = Self { registers: states.len(), ..Self::default() };
+        let mut register = vec![0; circuit.len()];
+        states.iter().enumerate().for_each(|(at, state)| register[state.index()] = at);
+        let mut free = Vec::new();
+        for wire in wires {
+            let gate = circuit[wire];
+            let mut inputs = [0; 3];
+            for (slot, input) in inputs.iter_mut().zip(gate.inputs()) {
+                *slot = register[input.index()] as u32;
+                if last_reader[input.index()].take_if(|reader| *reader == wire).is_some() {
+                    free.push(register[input.index()]);
+                }
+            }
+            if matches!(gate, Gate::State(_) | Gate::Aggregate(_)) {
+                continue;
+            }
+            let own = gate.inputs().next().and_then(|_| free.pop()).unwrap_or(tape.registers);
+            tape.registers = tape.registers.max(own + 1);
+            register[wire.index()] = own;
+            let instruction = |opcode| Instruction { opcode, inputs, output: own as u32 };
+            match gate {
+                Gate::Number(bits) => tape.numbers.push((f64::from_bits(bits), own)),
+                Gate::Column(column) => tape.columns.push((column, own)),
+                Gate::Level(cell) => tape.levels.push((cell as usize, own)),
+                Gate::Previous(cell) => tape.previous.push((cell as usize, own)),
+                Gate::Unary(op, _) => tape.instructions.push(instruction(Opcode::Unary(op))),
+                Gate::Binary(op, ..) => tape.instructions.push(instruction(Opcode::Binary(op))),
+                Gate::Select(..) => tape.instructions.push(instruction(Opcode::Select)),
+                Gate::State(_) | Gate::Aggregate(_) => {}
+            }
+        }
+        tape.outputs = outputs.iter().map(|output| register[output.index()]).collect();
+        tape
+    }
+}

@@ -1,0 +1,235 @@
+//! What other programs call: load a scenario, change it, and check, simulate or solve it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use crate::error::{Error, Result};
+use crate::input::files::Files;
+use crate::model::lever::Plan;
+use crate::model::{Goal, Model, compile, orientation};
+use crate::results::{Check, Provenance, Report};
+use crate::scenario::document::Item;
+use crate::scenario::settings;
+use crate::simulate::{assess, plan_file};
+use crate::solve::control::Control;
+use crate::solve::method::Method;
+use crate::solve::{self, Clash};
+use crate::{scenario, workers};
+
+/// A scenario file, with the changes made to it since it was loaded.
+#[derive(Clone)]
+pub struct Scenario {
+    document: Item,
+    files: Files,
+    variants: Vec<String>,
+    settings: Vec<String>,
+}
+
+/// How far a search has come. Either figure may not be known yet.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The goal's value under the best plan so far.
+    pub value: Option<f64>,
+    /// A value that no plan can beat.
+    pub bound: Option<f64>,
+    /// `|value - bound| / |value|`
+    pub gap: Option<f64>,
+}
+
+/// How to run. Start from `Options::default()` and set the fields that differ.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Options {
+    /// The relative gap at which a plan counts as optimal: 1e-6.
+    pub gap: f64,
+    /// How to search.
+    pub method: Method,
+    /// When to settle for the best plan so far: 60 seconds.
+    pub time_limit: Duration,
+    /// The bytes that the search may use: 2 GB.
+    pub memory_limit: usize,
+    /// `None` uses every core. The result does not depend on it.
+    pub threads: Option<usize>,
+    /// Seeds whatever is random.
+    pub seed: u64,
+    /// Set it from another thread to stop with the best plan so far.
+    pub interrupt: Arc<AtomicBool>,
+    /// Called when the plan or the bound improves.
+    pub progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            gap: 1e-6,
+            method: Method::Auto,
+            time_limit: Duration::from_secs(60),
+            memory_limit: 2_000_000_000,
+            threads: None,
+            seed: 0,
+            interrupt: Arc::default(),
+            progress: None,
+        }
+    }
+}
+
+impl Scenario {
+    /// Reads a TOML file, or a folder that holds `scenario.toml`. Its tables are read when it is used.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let mut files = Files::default();
+        let document = scenario::load(path.as_ref(), &mut files)?;
+        Ok(Self { document, files, variants: Vec::new(), settings: Vec::new() })
+    }
+
+    /// Applies one of the scenario's variants.
+    pub fn variant(mut self, name: &str) -> Result<Self> {
+        settings::apply_variant(&mut self.document, name)?;
+        self.variants.push(name.to_owned());
+        Ok(self)
+    }
+
+    /// Sets a parameter, or a dotted path into the file, to a value written in TOML.
+    pub fn set(mut self, name: &str, value: &str) -> Result<Self> {
+        settings::apply_setting(&mut self.document, name, value)?;
+        self.settings.push(format!("{name}={value}"));
+        Ok(self)
+    }
+
+    /// Looks in `folder` first for the tables that the scenario names.
+    pub fn data(mut self, folder: impl Into<PathBuf>) -> Result<Self> {
+        let folder = folder.into();
+        if !folder.is_dir() {
+            return Err(Error::input(format!("the data folder {} does not exist", folder.display())));
+        }
+        self.files.data_folder = Some(folder);
+        Ok(self)
+    }
+
+    /// Validates the scenario, runs its baseline plan, and finds its structure.
+    pub fn check(&self) -> Result<Check> {
+        workers::run(None, || {
+            let (model, mut files) = self.compile()?;
+            if let Some(negative) = assess(&model, &Plan::baseline(&model.levers))?
+                .violations
+                .iter()
+                .find(|v| v.rule == "negative")
+            {
+                files.warn(format!("in the baseline plan, {}", negative.message));
+            }
+            let strategy = (model.goal.is_some() && !model.levers.is_empty())
+                .then(|| solve::strategy(&model))
+                .transpose()?;
+            let variants = settings::variant_names(&self.document)?;
+            Ok(Check { model, strategy, variants, warnings: files.warnings.into_iter().collect() })
+        })
+    }
+
+    /// Runs the plan in a `plan.csv` or `result.json` file, or else the baseline plan.
+    pub fn simulate(&self, plan: Option<&Path>, options: &Options) -> Result<Report> {
+        self.report(options, |model, mut files| {
+            let levels = plan.map_or_else(
+                || Ok(Plan::baseline(&model.levers)),
+                |path| plan_file::read(&model, path, &mut files),
+            )?;
+            let (warnings, provenance) = self.provenance(
+                files,
+                options,
+                [("plan", json!(plan.map(|path| path.display().to_string())))],
+            );
+            Report::of_simulation(model, levels, warnings, provenance)
+        })
+    }
+
+    /// Finds the best plan.
+    pub fn solve(&self, options: &Options) -> Result<Report> {
+        if !(0.0..1.0).contains(&options.gap) {
+            return Err(Error::input(format!(
+                "the gap is {}, but must be at least 0 and below 1",
+                options.gap
+            ))
+            .hint("1% is written 0.01"));
+        }
+        let deadline = Instant::now().checked_add(options.time_limit);
+        self.report(options, |model, files| {
+            let sign = model.goal.as_ref().map_or(1.0, Goal::sign);
+            let progress = |value: f64, bound: f64| {
+                let [value, bound] = [value, bound].map(|figure| figure.is_finite().then_some(sign * figure));
+                let gap = value.zip(bound).and_then(|(value, bound)| solve::relative_gap(value, bound));
+                options.progress.iter().for_each(|tell| tell(Progress { value, bound, gap }));
+            };
+            let Options { gap, seed, method, memory_limit: memory, .. } = *options;
+            let control =
+                Control { gap, seed, deadline, interrupt: &options.interrupt, memory, progress: &progress };
+            let solution = solve::solve(&model, method, &control)?;
+            let clash = solution.is_infeasible().then(|| Clash::find(&model, &control)).transpose()?;
+            let limits = [
+                ("time_limit", json!(options.time_limit.as_secs_f64())),
+                ("memory_limit", json!(memory as f64 / 1e6)),
+            ];
+            let (warnings, provenance) = self.provenance(
+                files,
+                options,
+                [("gap", json!(gap)), ("method", json!(method.name()))].into_iter().chain(limits),
+            );
+            Ok(Report::of_solution(model, solution, clash, warnings, provenance))
+        })
+    }
+
+    pub(crate) fn compile(&self) -> Result<(Arc<Model>, Files)> {
+        let mut files = self.files.clone();
+        let model = compile(&self.document, &mut files)?;
+        for matrix in orientation::matrices(&model).iter().filter(|matrix| matrix.looks_transposed) {
+            files.warn(format!(
+                "`{0}` is much closer to reciprocal for this population when transposed; a row must be who has the contacts, so you may need `transpose({0})`",
+                matrix.name
+            ));
+        }
+        if let Some(folder) = files
+            .data_folder
+            .clone()
+            .filter(|folder| !files.tables_read().any(|path| path.starts_with(folder)))
+        {
+            files.warn(format!(
+                "the data folder {} holds none of the files that the scenario names",
+                folder.display()
+            ));
+        }
+        Ok((Arc::new(model), files))
+    }
+
+    fn report(
+        &self,
+        options: &Options,
+        work: impl FnOnce(Arc<Model>, Files) -> Result<Report> + Send,
+    ) -> Result<Report> {
+        let started = Instant::now();
+        let mut report =
+            workers::run(options.threads, || self.compile().and_then(|(model, files)| work(model, files)))?;
+        report.seconds = started.elapsed().as_secs_f64();
+        Ok(report)
+    }
+
+    fn provenance<'a>(
+        &self,
+        files: Files,
+        options: &Options,
+        own: impl IntoIterator<Item = (&'a str, Value)>,
+    ) -> (Vec<String>, Provenance) {
+        let data = files.data_folder.map(|folder| folder.display().to_string());
+        let common =
+            [("variants", json!(self.variants)), ("set", json!(self.settings)), ("data", json!(data))];
+        let settings = common.into_iter().chain(own).map(|(name, value)| (name.to_owned(), value)).collect();
+        let provenance = Provenance {
+            version: env!("CARGO_PKG_VERSION"),
+            seed: options.seed,
+            settings,
+            inputs: files.hashes,
+        };
+        (files.warnings.into_iter().collect(), provenance)
+    }
+}

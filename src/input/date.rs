@@ -1,0 +1,48 @@
+//! Dates in the spellings that spreadsheets and agencies use.
+
+use jiff::civil::Date;
+
+/// A year-first date such as `2020-03-01`, with or without a time of day.
+pub(crate) fn year_first(text: &str) -> Option<Date> {
+    readings(text).filter(|_| text.bytes().take_while(u8::is_ascii_digit).count() == 4)?[0]
+}
+
+/// The date that `text` means if the day comes first, and if the month does.
+pub(super) fn readings(text: &str) -> Option<[Option<Date>; 2]> {
+    let mut parts = text.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty());
+    let (first, second, third) = (parts.next()?, parts.next()?, parts.next()?.split('T').next()?);
+    let both = if first.len() == 4 && first.parse::<u16>().is_ok() {
+        [date(first, second, third); 2]
+    } else {
+        [date(third, second, first), date(third, first, second)]
+    };
+    let named_month = [first, second].iter().any(|part| part.starts_with(char::is_alphabetic));
+    let either = both[0].or(both[1])?;
+    Some(if named_month { [Some(either); 2] } else { both })
+}
+
+fn date(year: &str, month: &str, day: &str) -> Option<Date> {
+    const MONTHS: [&str; 12] = [
+        "january",
+        "february",
+        "march",
+        "april",
+        "may",
+        "june",
+        "july",
+        "august",
+        "september",
+        "october",
+        "november",
+        "december",
+    ];
+    let century = match year.len() {
+        2 => 2000,
+        4 => 0,
+        _ => return None,
+    };
+    let name = month.to_lowercase();
+    let named =
+        || (1..).zip(MONTHS).find(|(_, full)| name.len() >= 3 && full.starts_with(&name)).map(|(n, _)| n);
+    Date::new(year.parse::<i16>().ok()? + century, month.parse().ok().or_else(named)?, day.parse().ok()?).ok()
+}

@@ -1,0 +1,82 @@
+//! CSV and TSV text to rows, with the separator found from the text.
+
+use super::table::{Cell, MAX_CELLS, Row, too_many_cells};
+use crate::error::{Error, Result};
+
+/// In order of preference: commas also turn up inside the numbers of files that use the others.
+const SEPARATORS: [u8; 4] = [b'\t', b';', b'|', b','];
+const SAMPLE_ROWS: usize = 200;
+
+pub(super) fn read(name: &str, text: &str) -> Result<(Vec<Row>, u8)> {
+    let declared = text.lines().next().and_then(|line| match line.trim_matches('"').as_bytes() {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', separator] => Some(*separator),
+        _ => None,
+    });
+    let separator = declared.unwrap_or_else(|| detect(text));
+    let text = without_padding(text, separator).map_err(|line| {
+        Error::input(format!("{name}, line {line}: a quotation mark opens a field and never closes it"))
+    })?;
+    let mut rows = Vec::new();
+    let (mut cells, mut line, mut counted) = (0, 1, 0);
+    for record in reader(&text, separator).records().skip(usize::from(declared.is_some())) {
+        let record = record.map_err(|error| Error::input(format!("{name}: {error}")))?;
+        cells += record.len();
+        if cells > MAX_CELLS {
+            return Err(too_many_cells(name));
+        }
+        // The reader's own position is that of the empty lines before the record.
+        let mut start = record.position().map_or(counted, |position| position.byte() as usize);
+        start += text[start..].bytes().take_while(|b| *b == b'\n').count();
+        line += text[counted..start].matches('\n').count();
+        counted = start;
+        rows.push(Row { line, cells: record.iter().map(Cell::text).collect() });
+    }
+    Ok((rows, separator))
+}
+
+fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new()
+        .delimiter(separator)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes())
+}
+
+/// The separator that splits the most rows into the same number of fields.
+fn detect(text: &str) -> u8 {
+    let sample = &text[..text.floor_char_boundary(1 << 20)];
+    let agreeing_rows = |separator| {
+        let tidied = without_padding(sample, separator).unwrap_or_else(|_| sample.to_owned());
+        let mut widths: Vec<usize> = reader(&tidied, separator)
+            .records()
+            .flatten()
+            .take(SAMPLE_ROWS)
+            .map(|record| record.len())
+            .collect();
+        widths.retain(|width| *width > 1);
+        widths.sort_unstable();
+        widths.chunk_by(|a, b| a == b).map(<[usize]>::len).max().unwrap_or(0)
+    };
+    let scores = SEPARATORS.map(agreeing_rows);
+    let best = scores.iter().copied().max().unwrap_or(0);
+    SEPARATORS.into_iter().zip(scores).find(|(_, score)| *score == best && best > 0).map_or(b',', |(s, _)| s)
+}
+
+/// Drops spaces before each field, which would hide its opening quote. Fails with the line of an unclosed quote.
+fn without_padding(text: &str, separator: u8) -> Result<String, usize> {
+    let mut tidied = String::with_capacity(text.len());
+    let (mut line, mut opened_on, mut may_open) = (1, None, true);
+    for c in text.chars() {
+        line += usize::from(c == '\n');
+        match (opened_on, c) {
+            // A doubled quote closes the field and opens it again.
+            (Some(_), '"') => (opened_on, may_open) = (None, true),
+            (Some(_), _) => {}
+            (None, ' ') if may_open && separator != b' ' => continue,
+            (None, '"') if may_open => opened_on = Some(line),
+            (None, _) => may_open = c == '\n' || c == char::from(separator),
+        }
+        tidied.push(c);
+    }
+    opened_on.map_or(Ok(tidied), Err)
+}

@@ -1,0 +1,109 @@
+//! The one door to the disk for reading: it bounds sizes and records what was read.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use indexmap::{IndexMap, IndexSet};
+use rustc_hash::FxHashMap;
+use sha2::{Digest, Sha256};
+
+use super::table::{ReadOptions, Table};
+use super::text;
+use crate::error::{Error, Result};
+
+const MAX_TEXT_BYTES: u64 = 16 << 20;
+const MAX_TABLE_BYTES: u64 = 128 << 20;
+
+#[derive(Clone, Default)]
+pub(crate) struct Files {
+    /// Looked in first for every table.
+    pub data_folder: Option<PathBuf>,
+    /// The SHA-256 of each file read, by path.
+    pub hashes: IndexMap<String, String>,
+    pub warnings: IndexSet<String>,
+    tables: FxHashMap<(PathBuf, ReadOptions), Arc<Table>>,
+}
+
+impl Files {
+    pub fn warn(&mut self, warning: String) {
+        self.warnings.insert(warning);
+    }
+
+    /// A scenario file.
+    pub fn text(&mut self, path: &Path) -> Result<String> {
+        let bytes = self.bytes(path, MAX_TEXT_BYTES)?;
+        text::decode(&path.display().to_string(), &bytes, None, &mut self.warnings)
+    }
+
+    /// A JSON file, which may be as large as a table.
+    pub fn json(&mut self, path: &Path) -> Result<serde_json::Value> {
+        let name = path.display().to_string();
+        let bytes = self.bytes(path, MAX_TABLE_BYTES)?;
+        serde_json::from_str(&text::decode(&name, &bytes, None, &mut self.warnings)?)
+            .map_err(|error| Error::input(format!("{name} is not valid JSON: {error}")))
+    }
+
+    pub fn table(&mut self, path: &Path, options: &ReadOptions) -> Result<Arc<Table>> {
+        let key = (path.to_owned(), options.clone());
+        if let Some(table) = self.tables.get(&key) {
+            return Ok(Arc::clone(table));
+        }
+        let bytes = self.bytes(path, MAX_TABLE_BYTES)?;
+        let table = Arc::new(Table::read(&path.display().to_string(), &bytes, options, &mut self.warnings)?);
+        self.tables.insert(key, Arc::clone(&table));
+        Ok(table)
+    }
+
+    pub fn tables_read(&self) -> impl Iterator<Item = &Path> {
+        self.tables.keys().map(|(path, _)| path.as_path())
+    }
+
+    /// Finds the table called `name`, in the data folder or else in one of `folders`.
+    pub fn locate(&self, name: &str, folders: &[PathBuf]) -> Result<PathBuf> {
+        let name = Path::new(name);
+        let in_data = self.data_folder.iter().flat_map(|folder| {
+            [name, name.file_name().map_or(name, Path::new)].map(|name| folder.join(name))
+        });
+        let places: IndexSet<PathBuf> =
+            in_data.chain(folders.iter().map(|folder| folder.join(name))).collect();
+        places.iter().find_map(|place| existing(place)).ok_or_else(|| {
+            let tried: Vec<String> = places.iter().map(|place| place.display().to_string()).collect();
+            Error::input(format!("cannot find the file `{}`", name.display()))
+                .hint(format!("looked for {}", tried.join(" and ")))
+        })
+    }
+
+    fn bytes(&mut self, path: &Path, limit: u64) -> Result<Vec<u8>> {
+        let name = path.display().to_string();
+        let failed = |error| Error::input(format!("cannot read {name}: {error}"));
+        let too_large = || Error::input(format!("{name} is larger than the limit of {} MB", limit >> 20));
+        let file = File::open(path).map_err(failed)?;
+        if file.metadata().map_err(failed)?.len() > limit {
+            return Err(too_large());
+        }
+        let mut bytes = Vec::new();
+        if file.take(limit + 1).read_to_end(&mut bytes).map_err(failed)? as u64 > limit {
+            return Err(too_large());
+        }
+        let hash = Sha256::digest(&bytes).iter().map(|byte| format!("{byte:02x}")).collect();
+        self.hashes.insert(name, hash);
+        Ok(bytes)
+    }
+}
+
+/// `path`, or the one file beside it whose name differs only in letter case, as Windows would open it.
+pub(crate) fn existing(path: &Path) -> Option<PathBuf> {
+    if path.exists() {
+        return Some(path.to_owned());
+    }
+    let wanted = path.file_name()?.to_string_lossy().to_lowercase();
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let mut matches = folder
+        .read_dir()
+        .ok()?
+        .flatten()
+        .filter(|entry| entry.file_name().to_string_lossy().to_lowercase() == wanted);
+    matches.next().filter(|_| matches.next().is_none()).map(|entry| entry.path())
+}

@@ -1,0 +1,36 @@
+//! Plans epidemic interventions from one scenario file, and proves how good the plan is.
+//!
+//! ```
+//! use epiplan::{Options, Scenario, Status};
+//!
+//! let scenario = Scenario::load("examples/france-regions")?.variant("deaths")?.set("budget", "5")?;
+//! let report = scenario.solve(&Options::default())?;
+//! assert_eq!(report.status(), Status::Optimal);
+//! assert_eq!(report.value().map(f64::round), Some(436.0));
+//! # Ok::<(), epiplan::Error>(())
+//! ```
+
+mod error;
+mod workers;
+
+// The pipeline. Each stage uses only those before it.
+mod input;
+
+mod scenario;
+
+mod model;
+
+mod engine;
+
+mod simulate;
+
+mod solve;
+
+mod results;
+
+mod facade;
+
+pub use error::{Error, ErrorKind};
+pub use facade::{Options, Progress, Scenario};
+pub use results::{Check, Report, Status};
+pub use solve::method::Method;

@@ -1,0 +1,7 @@
+//! The `epiplan` command.
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    cli::run()
+}

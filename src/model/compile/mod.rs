@@ -1,0 +1,103 @@
+//! Turns a scenario document into a [`Model`].
+
+mod dimensions;
+mod dynamics;
+mod functions;
+mod goal;
+mod levers;
+mod lookup;
+mod names;
+mod parameters;
+mod terms;
+mod time;
+
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
+
+use super::array::Shape;
+use super::calendar::Calendar;
+use super::dimension::Dimension;
+use super::graph::{Graph, NodeId};
+use super::{Model, Stepping};
+use crate::error::{Error, Result};
+use crate::input::files::Files;
+use crate::scenario::document::Item;
+
+pub(crate) fn compile(document: &Item, files: &mut Files) -> Result<Model> {
+    let mut compiler = Compiler {
+        document,
+        dimensions: dimensions::read(document, files)?,
+        files,
+        graph: Graph::default(),
+        stepping: time::stepping(document)?,
+        calendar: None,
+        declarations: names::declarations(document)?,
+        resolved: FxHashMap::default(),
+        resolving: Vec::new(),
+        depth: 0,
+        shapes: vec![Shape::default(); document.section("compartments")?.len()],
+        widened: false,
+        lags: IndexMap::new(),
+        doubt: None,
+    };
+    // A state has the dimensions of whatever updates it, so compile until no state gains one.
+    loop {
+        let model = compiler.pass()?;
+        if !std::mem::take(&mut compiler.widened) {
+            return compiler.doubt.map_or(Ok(Model { graph: compiler.graph, ..model }), Err);
+        }
+        compiler.doubt = None;
+        compiler.resolved.retain(|(kind, _), _| *kind == names::Kind::Parameter);
+    }
+}
+
+struct Compiler<'a> {
+    document: &'a Item,
+    files: &'a mut Files,
+    dimensions: Vec<Dimension>,
+    graph: Graph,
+    stepping: Stepping,
+    calendar: Option<Calendar>,
+    declarations: IndexMap<&'a str, names::Declaration<'a>>,
+    resolved: FxHashMap<(names::Kind, &'a str), NodeId>,
+    /// The names being worked out, outermost first.
+    resolving: Vec<(names::Kind, &'a str)>,
+    depth: usize,
+    /// The dimensions found so far for each state.
+    shapes: Vec<Shape>,
+    widened: bool,
+    /// By the place where each is written.
+    lags: IndexMap<(usize, usize, usize), dynamics::Lag>,
+    /// A missing dimension, which is an error only if a later pass does not bring it.
+    doubt: Option<Error>,
+}
+
+impl Compiler<'_> {
+    fn pass(&mut self) -> Result<Model> {
+        let (calendar, substeps) = (self.calendar()?, self.substeps()?);
+        let parameters = self.quantities(names::Kind::Parameter)?;
+        let levers = self.levers()?;
+        let flows = self.quantities(names::Kind::Flow)?;
+        let definitions = self.quantities(names::Kind::Definition)?;
+        let outcomes = self.quantities(names::Kind::Outcome)?;
+        let (goal, limits) = self.goal()?;
+        Ok(Model {
+            title: self.document.optional_text("title")?,
+            calendar,
+            stepping: self.stepping,
+            substeps,
+            // Last, because any expression may add a lag.
+            states: self.states()?,
+            dimensions: self.dimensions.clone(),
+            graph: Graph::default(),
+            parameters,
+            flows,
+            definitions,
+            levers,
+            outcomes,
+            goal,
+            limits,
+            span: self.document.span.clone(),
+        })
+    }
+}

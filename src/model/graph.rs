@@ -1,0 +1,395 @@
+//! The expression graph. Equal expressions are one node, and a node comes after its operands.
+
+use std::ops::Index;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::arithmetic::{Arithmetic, Binary, Real, Unary};
+use super::array::{Array, Axis, Shape};
+use super::calendar::Steps;
+use crate::error::{Error, Result, Span};
+
+pub(crate) const MAX_ARRAY_SIZE: usize = 20_000_000;
+/// All the constants of a model together.
+const MAX_STORED_VALUES: usize = 100_000_000;
+pub(crate) const MAX_GRAPH_DEPTH: usize = 2000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct NodeId(pub usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Op {
+    /// The bits of one number.
+    Number(u64),
+    /// Given values, by their place in `Graph::data`.
+    Data(usize),
+    /// The step's number, from 1.
+    Step,
+    /// The time since the step began.
+    Elapsed,
+    State(usize),
+    /// A lever's level, as a position in its dimension.
+    Level(usize),
+    /// The same in the step before; -1 where there was none.
+    Previous(usize),
+    Unary(Unary, NodeId),
+    Binary(Binary, NodeId, NodeId),
+    Select(NodeId, NodeId, NodeId),
+    Reduce(Binary, NodeId, Axis),
+    Slice(NodeId, Axis, usize),
+    /// The first operand, at the positions along the axis that the second gives.
+    Pick(NodeId, Axis, NodeId),
+    Transpose(NodeId, usize),
+    MatrixProduct(NodeId, NodeId, usize),
+    Broadcast(NodeId),
+    /// Marks a flow's amount.
+    Flow(NodeId),
+    AtEnd(NodeId),
+    /// Over one step.
+    Integral(NodeId),
+    StepMean(NodeId),
+    /// Of one value for each step.
+    Total(NodeId, Steps),
+    Peak(NodeId, Steps),
+}
+
+impl Op {
+    /// The same operation on other operands.
+    pub fn map<E>(mut self, mut f: impl FnMut(NodeId) -> Result<NodeId, E>) -> Result<Self, E> {
+        use Op::*;
+        match &mut self {
+            Number(_) | Data(_) | Step | Elapsed | State(_) | Level(_) | Previous(_) => {}
+            Unary(_, x)
+            | Reduce(_, x, _)
+            | Slice(x, ..)
+            | Transpose(x, _)
+            | Broadcast(x)
+            | Flow(x)
+            | AtEnd(x)
+            | Integral(x)
+            | StepMean(x)
+            | Total(x, _)
+            | Peak(x, _) => *x = f(*x)?,
+            Binary(_, x, y) | Pick(x, _, y) | MatrixProduct(x, y, _) => (*x, *y) = (f(*x)?, f(*y)?),
+            Select(x, y, z) => (*x, *y, *z) = (f(*x)?, f(*y)?, f(*z)?),
+        }
+        Ok(self)
+    }
+
+    pub fn operands(self) -> Vec<NodeId> {
+        let mut operands = Vec::new();
+        let Ok(_) = self.map::<std::convert::Infallible>(|operand| {
+            operands.push(operand);
+            Ok(operand)
+        });
+        operands
+    }
+
+    /// The value of an operation within one instant. Leaves and operations over time are the caller's to give.
+    pub fn apply<A: Arithmetic>(
+        self,
+        shape: &Shape,
+        operands: &[&Array<A::Value>],
+        a: &mut A,
+    ) -> Array<A::Value> {
+        match (self, operands) {
+            (Op::Unary(op, _), [x]) => x.map(|x| a.unary(op, x)),
+            (Op::Binary(op, ..), [x, y]) => x.zip(y, |x, y| a.binary(op, x, y)),
+            (Op::Select(..), [condition, yes, no]) => {
+                let [condition, yes, no] = [condition, yes, no].map(|operand| operand.spread(shape));
+                Array::from_fn(shape.clone(), |at| a.select(condition[at], yes[at], no[at]))
+            }
+            (Op::Reduce(op, _, axis), [x]) => x.along(axis, shape.clone(), |_, line| {
+                line[1..].iter().fold(line[0], |x, y| a.binary(op, x, *y))
+            }),
+            (Op::Slice(_, axis, position), [x]) => x.slice(axis, position),
+            (Op::Pick(_, axis, _), [x, positions]) => {
+                let positions = positions.spread(shape);
+                x.along(axis, shape.clone(), |at, line| a.pick(positions[at], line))
+            }
+            (Op::Transpose(_, dimension), [x]) => x.transpose(dimension),
+            (Op::MatrixProduct(.., dimension), [matrix, x]) => matrix.matrix_product(x, dimension, a),
+            (Op::Broadcast(_) | Op::Flow(_), [x]) => x.broadcast(shape),
+            _ => unreachable!("{self:?} is not an operation within one instant"),
+        }
+    }
+}
+
+/// What a node's value depends on.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Needs {
+    /// The step's number, or data that vary with it.
+    pub step: bool,
+    /// The state or the time at one instant within the step.
+    pub instant: bool,
+    pub lever: bool,
+    pub flow: bool,
+    /// The course of a whole step.
+    pub whole_step: bool,
+    /// The course of the whole run.
+    pub run: bool,
+    /// A state or a lever, at any time: the plan can change the value.
+    pub plan: bool,
+}
+
+impl Needs {
+    pub fn varies_in_time(self) -> bool {
+        self.step || self.instant || self.lever || self.whole_step
+    }
+
+    /// Known for every step before anything is run.
+    pub fn is_data(self) -> bool {
+        !(self.instant || self.whole_step || self.run || self.plan)
+    }
+
+    fn or(self, other: Self) -> Self {
+        Self {
+            step: self.step || other.step,
+            instant: self.instant || other.instant,
+            lever: self.lever || other.lever,
+            flow: self.flow || other.flow,
+            whole_step: self.whole_step || other.whole_step,
+            run: self.run || other.run,
+            plan: self.plan || other.plan,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Node {
+    pub op: Op,
+    pub shape: Shape,
+    pub needs: Needs,
+    /// The first expression that gave this node.
+    pub span: Option<Span>,
+    constant: Option<Arc<Array>>,
+    depth: usize,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Graph {
+    nodes: Vec<Node>,
+    /// One array, or one for each step; the last holds for any later step.
+    data: Vec<Vec<Arc<Array>>>,
+    known: FxHashMap<(Op, Shape), NodeId>,
+    stored_values: usize,
+}
+
+impl Index<NodeId> for Graph {
+    type Output = Node;
+
+    fn index(&self, id: NodeId) -> &Node {
+        &self.nodes[id.0]
+    }
+}
+
+impl Graph {
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn constant(&self, id: NodeId) -> Option<&Array> {
+        self[id].constant.as_deref()
+    }
+
+    pub fn locate(&mut self, id: NodeId, span: impl FnOnce() -> Span) {
+        self.nodes[id.0].span.get_or_insert_with(span);
+    }
+
+    pub fn number(&mut self, value: f64) -> Result<NodeId> {
+        self.add(Op::Number(value.to_bits()))
+    }
+
+    pub fn given(&mut self, array: Array) -> Result<NodeId> {
+        self.series(vec![array])
+    }
+
+    /// Values for the first steps, of which the last holds from then on.
+    pub fn series(&mut self, mut arrays: Vec<Array>) -> Result<NodeId> {
+        while arrays.len() > 1 && arrays[arrays.len() - 1] == arrays[arrays.len() - 2] {
+            arrays.pop();
+        }
+        let shape = arrays[0].shape.clone();
+        self.reserve(arrays.len() * shape.size())?;
+        self.data.push(arrays.into_iter().map(Arc::new).collect());
+        self.add_shaped(Op::Data(self.data.len() - 1), shape)
+    }
+
+    pub fn binary(&mut self, op: Binary, x: NodeId, y: NodeId) -> Result<NodeId> {
+        self.add(Op::Binary(op, x, y))
+    }
+
+    pub fn broadcast(&mut self, x: NodeId, shape: &Shape) -> Result<NodeId> {
+        let shape = self[x].shape.union(shape);
+        if shape == self[x].shape { Ok(x) } else { self.add_shaped(Op::Broadcast(x), shape) }
+    }
+
+    pub fn add(&mut self, op: Op) -> Result<NodeId> {
+        self.add_shaped(op, Shape::default())
+    }
+
+    /// Adds a node that has the axes of `extra` beside those that follow from its operands.
+    pub fn add_shaped(&mut self, op: Op, extra: Shape) -> Result<NodeId> {
+        let operands = op.operands();
+        let shape = extra.union(&match op {
+            Op::Reduce(_, x, axis) | Op::Slice(x, axis, _) => self[x].shape.sliced(axis),
+            Op::Pick(x, axis, positions) => self[x].shape.without(axis).union(&self[positions].shape),
+            Op::MatrixProduct(matrix, x, dimension) => {
+                self[matrix].shape.without(Axis::columns(dimension)).union(&self[x].shape)
+            }
+            _ => operands.iter().fold(Shape::default(), |shape, operand| shape.union(&self[*operand].shape)),
+        });
+        if let Some(id) = self.known.get(&(op, shape.clone())) {
+            return Ok(*id);
+        }
+        check_size(shape.size())?;
+        if let Some(simpler) = self.simplify(op)? {
+            return self.broadcast(simpler, &shape);
+        }
+        let depth = 1 + operands.iter().map(|operand| self[*operand].depth).max().unwrap_or(0);
+        if depth > MAX_GRAPH_DEPTH {
+            return Err(too_deep());
+        }
+        let needs = self.needs(op, &operands)?;
+        let constant = match op {
+            _ if needs.step || !needs.is_data() => None,
+            Op::Number(bits) => Some(Arc::new(Array::scalar(f64::from_bits(bits)))),
+            Op::Data(at) => Some(Arc::clone(&self.data[at][0])),
+            _ => {
+                self.reserve(shape.size())?;
+                let values: Vec<&Array> =
+                    operands.iter().filter_map(|operand| self.constant(*operand)).collect();
+                Some(Arc::new(op.apply(&shape, &values, &mut Real)))
+            }
+        };
+        let id = NodeId(self.nodes.len());
+        self.known.insert((op, shape.clone()), id);
+        self.nodes.push(Node { op, shape, needs, span: None, constant, depth });
+        Ok(id)
+    }
+
+    fn reserve(&mut self, values: usize) -> Result<()> {
+        self.stored_values += values;
+        if self.stored_values > MAX_STORED_VALUES {
+            return Err(Error::input(format!(
+                "the model's arrays hold more than the limit of {MAX_STORED_VALUES} values"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Drops what a parameter switches off, so that it cannot hide the model's structure.
+    fn simplify(&mut self, op: Op) -> Result<Option<NodeId>> {
+        let uniform = |id| self.constant(id).and_then(Array::uniform);
+        let cancels = |zero, other| uniform(zero) == Some(0.0) && self.constant(other).is_none();
+        Ok(match op {
+            Op::Select(condition, yes, no) => {
+                uniform(condition).map(|truth| if truth != 0.0 { yes } else { no })
+            }
+            Op::Binary(Binary::Multiply, x, y) if cancels(x, y) || cancels(y, x) => Some(self.number(0.0)?),
+            Op::MatrixProduct(matrix, x, dimension) if self.is_diagonal(matrix, dimension) => {
+                let diagonal = self.add(Op::Reduce(Binary::Add, matrix, Axis::columns(dimension)))?;
+                Some(self.binary(Binary::Multiply, diagonal, x)?)
+            }
+            Op::AtEnd(x) | Op::Integral(x) | Op::StepMean(x) if !self[x].needs.instant => Some(x),
+            Op::Total(x, steps) | Op::Peak(x, steps) if self[x].needs.is_data() => {
+                let combine = if matches!(op, Op::Total(..)) { Binary::Add } else { Binary::Max };
+                let values = steps.iter().map(|step| self.data_at(x, step, &mut FxHashMap::default()));
+                let folded = values.reduce(|x, y| Arc::new(x.zip(&y, |x, y| combine.apply(x, y))));
+                folded.map(|array| self.given(Arc::unwrap_or_clone(array))).transpose()?
+            }
+            _ => None,
+        })
+    }
+
+    fn is_diagonal(&self, matrix: NodeId, dimension: usize) -> bool {
+        self.constant(matrix).is_some_and(|Array { shape, values }| {
+            let [rows, columns] =
+                [Axis::rows(dimension), Axis::columns(dimension)].map(|axis| shape.stride(axis));
+            let length = shape.length(Axis::rows(dimension));
+            values
+                .iter()
+                .enumerate()
+                .all(|(at, value)| *value == 0.0 || at / rows % length == at / columns % length)
+        })
+    }
+
+    fn needs(&self, op: Op, operands: &[NodeId]) -> Result<Needs> {
+        let none = Needs::default();
+        let below = operands.iter().fold(none, |needs, operand| needs.or(self[*operand].needs));
+        let over_time =
+            matches!(op, Op::AtEnd(_) | Op::Integral(_) | Op::StepMean(_) | Op::Total(..) | Op::Peak(..));
+        if below.run && (below.varies_in_time() || over_time) {
+            return Err(Error::input("a result of the whole run cannot be used in a value of one step")
+                .hint("put total, peak or final around each part that changes over time"));
+        }
+        Ok(match op {
+            Op::Data(at) => Needs { step: self.data[at].len() > 1, ..none },
+            Op::Step => Needs { step: true, ..none },
+            Op::Elapsed => Needs { instant: true, ..none },
+            Op::State(_) => Needs { instant: true, plan: true, ..none },
+            Op::Level(_) | Op::Previous(_) => Needs { lever: true, plan: true, ..none },
+            Op::Flow(_) => Needs { flow: true, ..below },
+            Op::AtEnd(_) | Op::Integral(_) | Op::StepMean(_) if below.whole_step => {
+                return Err(Error::input("this mixes a value of the whole step with a value of one instant")
+                    .hint("put at_end or step_mean around each part that changes within a step, and not around each other"));
+            }
+            Op::AtEnd(_) | Op::Integral(_) | Op::StepMean(_) => {
+                Needs { instant: false, whole_step: true, ..below }
+            }
+            Op::Total(..) | Op::Peak(..) => Needs { run: true, plan: below.plan, ..none },
+            _ => below,
+        })
+    }
+
+    /// The value in `step` of a node that needs only data. `seen` holds values of that same step.
+    pub fn data_at(&self, id: NodeId, step: usize, seen: &mut FxHashMap<NodeId, Arc<Array>>) -> Arc<Array> {
+        let node = &self[id];
+        if let Some(value) = node.constant.as_ref().or_else(|| seen.get(&id)) {
+            return Arc::clone(value);
+        }
+        let value = match node.op {
+            Op::Data(at) => Arc::clone(&self.data[at][step.min(self.data[at].len() - 1)]),
+            Op::Step => Arc::new(Array::scalar(step as f64 + 1.0)),
+            op => {
+                let operands: Vec<_> =
+                    op.operands().into_iter().map(|x| self.data_at(x, step, seen)).collect();
+                Arc::new(op.apply(
+                    &node.shape,
+                    &operands.iter().map(Arc::as_ref).collect::<Vec<_>>(),
+                    &mut Real,
+                ))
+            }
+        };
+        seen.insert(id, Arc::clone(&value));
+        value
+    }
+
+    /// `roots` and all that they are made of, operands first.
+    pub fn reachable(&self, roots: impl IntoIterator<Item = NodeId>) -> Vec<NodeId> {
+        let mut reached = vec![false; self.len()];
+        roots.into_iter().for_each(|root| reached[root.0] = true);
+        for at in (0..self.len()).rev() {
+            if reached[at] {
+                self.nodes[at].op.operands().into_iter().for_each(|operand| reached[operand.0] = true);
+            }
+        }
+        (0..self.len()).filter(|at| reached[*at]).map(NodeId).collect()
+    }
+}
+
+pub(crate) fn check_size(size: usize) -> Result<()> {
+    if size > MAX_ARRAY_SIZE {
+        return Err(Error::input(format!(
+            "this array would hold more than the limit of {MAX_ARRAY_SIZE} values"
+        )));
+    }
+    Ok(())
+}
+
+pub(crate) fn too_deep() -> Error {
+    Error::input(format!(
+        "this ends a chain of operations and definitions longer than the limit of {MAX_GRAPH_DEPTH}"
+    ))
+}

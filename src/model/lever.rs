@@ -1,0 +1,137 @@
+//! Levers that choose a level, their rules, and plans.
+
+use super::array::Shape;
+use super::calendar::Steps;
+
+pub(crate) type Level = u16;
+
+#[derive(Clone)]
+pub(crate) struct Lever {
+    pub name: String,
+    pub title: Option<String>,
+    /// The dimension whose labels are the levels.
+    pub choose: usize,
+    pub over: Shape,
+    /// One for each element of `over`.
+    pub cells: Vec<Rules>,
+}
+
+/// Everything that restricts one sequence of levels: one region's, say.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Rules {
+    pub window: Steps,
+    /// For each step, whether the level may differ from that of the step before.
+    pub may_change: std::sync::Arc<[bool]>,
+    pub before: Option<Level>,
+    /// The level before the window, and after it.
+    pub outside: [Level; 2],
+    pub baseline: Level,
+    pub max_changes: Option<usize>,
+    pub levels: Vec<LevelRules>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct LevelRules {
+    pub min_dwell: Option<usize>,
+    pub max_total: Option<usize>,
+    pub max_run: Option<usize>,
+    pub min_gap: Option<usize>,
+}
+
+/// One rule that a sequence breaks.
+#[derive(Debug)]
+pub(crate) struct Breach {
+    pub rule: &'static str,
+    pub step: usize,
+    pub level: Level,
+    /// The count that the sequence reaches, and the rule's own figure.
+    pub found: usize,
+    pub allowed: usize,
+}
+
+impl Rules {
+    /// The level of a step in which nothing is decided.
+    pub fn fixed(&self, step: usize) -> Option<Level> {
+        (!self.window.contains(step)).then(|| self.outside[usize::from(step > self.window.last)])
+    }
+
+    /// What `changed` compares step 1 with: a level, or -1 for none.
+    pub fn previous_at_start(&self) -> f64 {
+        self.before.map_or(-1.0, f64::from)
+    }
+
+    /// The sequence that holds `level` throughout the window.
+    pub fn holding(&self, level: Level) -> Vec<Level> {
+        (0..self.may_change.len()).map(|step| self.fixed(step).unwrap_or(level)).collect()
+    }
+
+    /// Checks a whole sequence, block by block. The searches use an automaton instead; this is their check.
+    pub fn breaches(&self, sequence: &[Level]) -> Vec<Breach> {
+        let mut breaches = Vec::new();
+        let mut report = |rule, step, found, allowed| {
+            breaches.push(Breach { rule, step, level: sequence[step], found, allowed })
+        };
+        if let Some(step) =
+            (0..sequence.len()).find(|step| self.fixed(*step).is_some_and(|level| level != sequence[*step]))
+        {
+            report("window", step, 0, 0);
+        }
+        let window = &sequence[self.window.iter()];
+        let count_changes = |levels: &[Level]| {
+            levels.chunk_by(|a, b| a == b).count()
+                - usize::from(self.before.is_none_or(|before| before == window[0]))
+        };
+        let (mut start, mut changes) = (self.window.first, 0);
+        // For each level: the steps spent in it so far, and the step after its last block.
+        let mut history = vec![(0, None); self.levels.len()];
+        for block in window.chunk_by(|a, b| a == b) {
+            let (level, length) = (block[0], block.len());
+            let (rules, (total, ended)) = (self.levels[usize::from(level)], &mut history[usize::from(level)]);
+            if start > self.window.first || self.before.is_some_and(|before| before != level) {
+                if !self.may_change[start] {
+                    report("change_at", start, 0, 0);
+                }
+                if self.max_changes == Some(changes) {
+                    report("max_changes", start, count_changes(window), changes);
+                }
+                changes += 1;
+            }
+            if let Some(least) = rules.min_dwell.filter(|least| length < *least) {
+                report("min_dwell", start, length, least);
+            }
+            if let Some(most) = rules.max_run.filter(|most| length > *most) {
+                report("max_run", start + most, length, most);
+            }
+            if let Some(most) = rules.max_total.filter(|most| (*total..*total + length).contains(most)) {
+                report(
+                    "max_total",
+                    start + most - *total,
+                    window.iter().filter(|l| **l == level).count(),
+                    most,
+                );
+            }
+            if let Some((ended, least)) =
+                ended.zip(rules.min_gap).filter(|(ended, least)| start - ended < *least)
+            {
+                report("min_gap", start, start - ended, least);
+            }
+            start += length;
+            (*total, *ended) = (*total + length, Some(start));
+        }
+        breaches
+    }
+}
+
+/// A level for every lever, cell and step.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Plan {
+    pub levels: Vec<Vec<Vec<Level>>>,
+}
+
+impl Plan {
+    pub fn baseline(levers: &[Lever]) -> Self {
+        let sequences =
+            |lever: &Lever| lever.cells.iter().map(|rules| rules.holding(rules.baseline)).collect();
+        Self { levels: levers.iter().map(sequences).collect() }
+    }
+}

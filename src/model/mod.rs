@@ -1,0 +1,159 @@
+//! The compiled model: named arrays, flows and outcomes as one deduplicated graph.
+
+pub(crate) mod arithmetic;
+pub(crate) mod array;
+pub(crate) mod calendar;
+mod compile;
+pub(crate) mod dimension;
+pub(crate) mod graph;
+pub(crate) mod lever;
+pub(crate) mod orientation;
+
+pub(crate) use compile::compile;
+
+use array::Shape;
+use calendar::Calendar;
+use dimension::Dimension;
+use graph::{Graph, NodeId};
+use lever::Lever;
+
+use crate::error::Span;
+
+/// A limit holds when it is passed by no more than this share of its size.
+pub(crate) const LIMIT_TOLERANCE: f64 = 1e-12;
+/// A compartment is negative beyond rounding below this share of the largest initial value.
+const NEGATIVE_TOLERANCE: f64 = 1e-11;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stepping {
+    Difference,
+    Euler,
+    Rk4,
+}
+
+#[derive(Clone)]
+pub(crate) struct Model {
+    pub title: Option<String>,
+    pub calendar: Calendar,
+    pub stepping: Stepping,
+    pub substeps: usize,
+    pub dimensions: Vec<Dimension>,
+    pub graph: Graph,
+    /// The compartments, then the memory of each `lag`.
+    pub states: Vec<State>,
+    pub parameters: Vec<Quantity>,
+    pub flows: Vec<Quantity>,
+    pub definitions: Vec<Quantity>,
+    pub levers: Vec<Lever>,
+    pub outcomes: Vec<Quantity>,
+    pub goal: Option<Goal>,
+    pub limits: Vec<Limit>,
+    /// The top of the scenario file, for errors about the whole.
+    pub span: Span,
+}
+
+#[derive(Clone)]
+pub(crate) struct State {
+    /// `None` for a lag.
+    pub compartment: Option<String>,
+    /// A constant with all of the state's dimensions.
+    pub initial: NodeId,
+    /// The next value; for a compartment of an Euler or RK4 model, the rate of change.
+    pub update: NodeId,
+}
+
+#[derive(Clone)]
+pub(crate) struct Quantity {
+    pub name: String,
+    pub title: Option<String>,
+    pub unit: Option<String>,
+    pub node: NodeId,
+}
+
+#[derive(Clone)]
+pub(crate) struct Goal {
+    pub text: String,
+    pub node: NodeId,
+    pub maximize: bool,
+}
+
+impl Goal {
+    /// Searches always minimise the goal times this.
+    pub fn sign(&self) -> f64 {
+        if self.maximize { -1.0 } else { 1.0 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sense {
+    AtMost,
+    AtLeast,
+    Exactly,
+}
+
+impl Sense {
+    /// The limit holds when `sign * value <= sign * limit` for each of these.
+    pub fn signs(self) -> &'static [f64] {
+        match self {
+            Self::AtMost => &[1.0],
+            Self::AtLeast => &[-1.0],
+            Self::Exactly => &[1.0, -1.0],
+        }
+    }
+
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::AtMost => "at most",
+            Self::AtLeast => "at least",
+            Self::Exactly => "exactly",
+        }
+    }
+}
+
+/// `value` and `limit` have the same dimensions, and are compared element by element.
+#[derive(Clone)]
+pub(crate) struct Limit {
+    pub name: String,
+    pub value: NodeId,
+    pub limit: NodeId,
+    pub sense: Sense,
+    /// A constant. In `cost - budget <= 0` it is the budget, which then sets the tolerance in place of the limit.
+    pub scale: NodeId,
+}
+
+impl Limit {
+    pub fn holds(&self, value: f64, limit: f64, scale: f64) -> bool {
+        let tolerance = LIMIT_TOLERANCE * limit.abs().max(scale.abs());
+        self.sense.signs().iter().all(|sign| sign * value <= sign * limit + tolerance)
+    }
+}
+
+impl Model {
+    pub fn steps(&self) -> usize {
+        self.calendar.steps
+    }
+
+    /// The lowest value that a compartment may take.
+    pub fn floor(&self) -> f64 {
+        let compartments = self.states.iter().filter(|state| state.compartment.is_some());
+        let initial = compartments
+            .filter_map(|state| self.graph.constant(state.initial))
+            .flat_map(|array| &array.values);
+        -NEGATIVE_TOLERANCE * initial.fold(1.0, |largest: f64, value| largest.max(*value))
+    }
+
+    /// The labels of one element of an array, in the order of its axes.
+    pub fn labels(&self, shape: &Shape, element: usize) -> Vec<&str> {
+        let positions = shape.axes().zip(shape.positions(element));
+        positions.map(|(axis, position)| self.dimensions[axis.dimension].labels[position].as_str()).collect()
+    }
+
+    /// `name[label, label]`, or just the name of a single number.
+    pub fn element_name(&self, name: &str, shape: &Shape, element: usize) -> String {
+        if shape.is_scalar() {
+            name.to_owned()
+        } else {
+            format!("{name}[{}]", self.labels(shape, element).join(", "))
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! The files of `--out`.
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use serde_json::Value;
+use tempfile::NamedTempFile;
+
+use super::Report;
+use super::rows::plan_rows;
+use crate::engine::reference::{self, Recorder};
+use crate::error::{Error, Result};
+use crate::input::label::guard;
+use crate::model::array::{Array, Axis, Shape};
+use crate::model::calendar::End;
+use crate::model::graph::{NodeId, Op};
+use crate::model::lever::Plan;
+use crate::model::{Model, Stepping};
+
+type Written = std::result::Result<(), Box<dyn std::error::Error>>;
+
+/// Every file is written in full under another name before any takes its place.
+pub(super) fn write(report: &Report, folder: &Path) -> Result<()> {
+    let failed = |name: &str, cause: &dyn std::fmt::Display| {
+        Error::other(format!("cannot write {}: {cause}", folder.join(name).display()))
+    };
+    std::fs::create_dir_all(folder).map_err(|error| failed("", &error))?;
+    let stage = |name: &'static str, fill: &dyn Fn(&mut dyn Write) -> Written| {
+        let staged = || -> std::result::Result<NamedTempFile, Box<dyn std::error::Error>> {
+            // Created like any file, so that it gets the usual permissions.
+            let file = tempfile::Builder::new()
+                .prefix(".epiplan")
+                .make_in(folder, |path| std::fs::File::create_new(path))?;
+            let mut writer = BufWriter::new(file.as_file());
+            fill(&mut writer)?;
+            writer.into_inner().map_err(|error| error.into_error())?.sync_all()?;
+            Ok(file)
+        };
+        staged().map(|file| (name, file)).map_err(|error| failed(name, &error))
+    };
+    // With no plan the tables are still written, empty, so that none is left over from an earlier result.
+    let (model, plan) = (&*report.model, report.plan.as_ref());
+    let staged = [
+        stage("plan.csv", &|out| write_plan(model, plan, out))?,
+        stage("trajectory.csv", &|out| write_trajectory(model, plan, out))?,
+        stage("result.json", &|out| Ok(writeln!(out, "{}", report.to_json())?))?,
+    ];
+    staged.into_iter().try_for_each(|(name, file)| {
+        file.persist(folder.join(name)).map(drop).map_err(|error| failed(name, &error.error))
+    })
+}
+
+/// The dimensions that any of `shapes` has.
+fn used_dimensions<'a>(model: &Model, shapes: impl Iterator<Item = &'a Shape> + Clone) -> Vec<usize> {
+    (0..model.dimensions.len()).filter(|at| shapes.clone().any(|shape| shape.has(Axis::rows(*at)))).collect()
+}
+
+fn write_plan(model: &Model, plan: Option<&Plan>, out: &mut dyn Write) -> Written {
+    let dimensions = used_dimensions(model, model.levers.iter().map(|lever| &lever.over));
+    let mut columns = vec!["lever"];
+    columns.extend(
+        dimensions.iter().map(|at| model.dimensions[*at].name.as_str()).chain(["from", "to", "value"]),
+    );
+    columns.extend(model.calendar.start.iter().flat_map(|_| ["from_date", "to_date"]));
+    let mut table = csv::Writer::from_writer(out);
+    table.write_record(&columns)?;
+    for row in plan.into_iter().flat_map(|plan| plan_rows(model, plan)) {
+        table.write_record(columns.iter().map(|column| match row.get(column) {
+            Some(Value::String(text)) => guard(text),
+            other => other.map_or_else(String::new, Value::to_string),
+        }))?;
+    }
+    Ok(table.flush()?)
+}
+
+/// The compartments, each flow's amount over the step, and the definitions that change over time.
+fn variables(model: &mut Model) -> Result<Vec<(String, NodeId)>> {
+    let graph = &mut model.graph;
+    let mut variables = Vec::new();
+    for (at, state) in model.states.iter().enumerate() {
+        let Some(name) = &state.compartment else { break };
+        variables.push((name.clone(), graph.add_shaped(Op::State(at), graph[state.initial].shape.clone())?));
+    }
+    for flow in &model.flows {
+        let mut amount = flow.node;
+        // A movement is given as those who leave each label.
+        for dimension in graph[amount].shape.doubled() {
+            amount = graph.add(Op::Reduce(
+                crate::model::arithmetic::Binary::Add,
+                amount,
+                Axis::columns(dimension),
+            ))?;
+        }
+        let over_step =
+            if model.stepping == Stepping::Difference { amount } else { graph.add(Op::Integral(amount))? };
+        variables.push((flow.name.clone(), over_step));
+    }
+    let shown = |node: NodeId| graph[node].needs.varies_in_time() && graph[node].shape.doubled().is_empty();
+    variables.extend(model.definitions.iter().filter(|d| shown(d.node)).map(|d| (d.name.clone(), d.node)));
+    Ok(variables)
+}
+
+fn write_trajectory(model: &Model, plan: Option<&Plan>, out: &mut dyn Write) -> Written {
+    let mut model = model.clone();
+    let (names, nodes): (Vec<String>, Vec<NodeId>) = variables(&mut model)?.into_iter().unzip();
+    let dimensions = used_dimensions(&model, nodes.iter().map(|node| &model.graph[*node].shape));
+    let dimension_names = dimensions.iter().map(|at| model.dimensions[*at].name.as_str());
+    let mut table = csv::Writer::from_writer(out);
+    table.write_record(
+        ["step"]
+            .into_iter()
+            .chain(model.calendar.start.map(|_| "date"))
+            .chain(["variable"])
+            .chain(dimension_names)
+            .chain(["value"]),
+    )?;
+    let Some(plan) = plan else { return Ok(table.flush()?) };
+
+    let mut rows = |step: usize, arrays: &[Arc<Array>]| -> csv::Result<()> {
+        let when: Vec<String> = [(step + 1).to_string()]
+            .into_iter()
+            .chain(model.calendar.date(step, End::First).map(|d| d.to_string()))
+            .collect();
+        for (name, Array { shape, values }) in names.iter().zip(arrays.iter().map(Arc::as_ref)) {
+            for (element, value) in values.iter().enumerate() {
+                when.iter().chain([name]).try_for_each(|field| table.write_field(field))?;
+                for &dimension in &dimensions {
+                    let (axis, labels) = (Axis::rows(dimension), &model.dimensions[dimension].labels);
+                    table.write_field(if shape.has(axis) {
+                        guard(&labels[element / shape.stride(axis) % labels.len()])
+                    } else {
+                        String::new()
+                    })?;
+                }
+                table.write_record([if value.is_finite() {
+                    Value::from(*value).to_string()
+                } else {
+                    String::new()
+                }])?;
+            }
+        }
+        Ok(())
+    };
+    let mut written = Ok(());
+    let record = &mut |step: usize, arrays: &[Arc<Array>]| {
+        written = std::mem::replace(&mut written, Ok(())).and_then(|()| rows(step, arrays))
+    };
+    let run = reference::run(&model, plan, model.substeps, &[], Some(Recorder { nodes: &nodes, record }))?;
+    written?;
+    if run.results.is_some() {
+        rows(
+            model.steps(),
+            &run.last_state[..model.states.partition_point(|state| state.compartment.is_some())],
+        )?;
+    }
+    Ok(table.flush()?)
+}

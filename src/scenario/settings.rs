@@ -1,0 +1,147 @@
+//! `--set` and variants: changes to the document before it is compiled.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::SECTIONS;
+use super::document::{Entries, Item, Value};
+use super::extend::drop_opposite_goal;
+use crate::error::{Error, Result, Source, Span, nearest};
+
+/// The keys that say where a parameter's values come from; a new source replaces them all.
+const VALUE_KEYS: [&str; 9] =
+    ["value", "values", "file", "column", "key", "sheet", "encoding", "decimal", "default"];
+const MAX_PATH: usize = 8;
+
+pub(crate) fn apply_variant(document: &mut Item, name: &str) -> Result<()> {
+    let variants = variant_names(document)?;
+    let found = variants
+        .iter()
+        .find(|v| *v == name)
+        .or_else(|| variants.iter().find(|v| v.eq_ignore_ascii_case(name)));
+    let Some(variant) = found.and_then(|name| document.get("variants")?.get(name)).cloned() else {
+        return Err(Error::input(format!("{} has no variant `{name}`", document.span.source.name))
+            .suggest(name, variants));
+    };
+    for (key, item) in variant.entries()? {
+        if SECTIONS.contains(&key.as_str()) && item.is_table() {
+            assign_leaves(document, &[key], item)?;
+        } else {
+            assign(document, &split_path(key), item.clone())?;
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn variant_names(document: &Item) -> Result<Vec<String>> {
+    let variants = document.section("variants")?.into_iter().filter(|(_, item)| !item.is_removed());
+    variants.map(|(name, item)| item.entries().map(|_| name.to_owned())).collect()
+}
+
+/// Applies `--set name=value`. The value is TOML, and anything else is taken as text.
+pub(crate) fn apply_setting(document: &mut Item, name: &str, value: &str) -> Result<()> {
+    let (name, value) = (name.trim(), value.trim());
+    let folders = [&[PathBuf::new()], &document.span.source.folders[..]].concat();
+    let source = Arc::new(Source { name: "--set".into(), text: format!("{name}={value}"), folders });
+    let span = Span::new(&source, name.len() + 1..source.text.len());
+    let item = match Item::parse_value(&source, span.range.start) {
+        Some(item) => item?,
+        None if value.is_empty() || value.starts_with(['[', '{', '"']) => {
+            return Err(span
+                .error("this is not a valid TOML value")
+                .hint("a list is written [1, 2] or [\"a\", \"b\"]"));
+        }
+        None => Item::new(Value::Text(value.to_owned()), span),
+    };
+    assign(document, &split_path(name), Item { key: Span::new(&source, 0..name.len()), ..item })
+}
+
+fn split_path(name: &str) -> Vec<&str> {
+    let mut quoted = false;
+    let parts = name.split(move |c| {
+        quoted ^= c == '"';
+        c == '.' && !quoted
+    });
+    parts.map(|part| part.trim().trim_matches('"')).collect()
+}
+
+/// TOML turns an unquoted `levers.npi.over = []` into nested tables, which must not replace whole sections.
+fn assign_leaves(document: &mut Item, path: &[&str], item: &Item) -> Result<()> {
+    match &item.value {
+        Value::Table(entries) => entries
+            .iter()
+            .try_for_each(|(key, inner)| assign_leaves(document, &[path, &[key]].concat(), inner)),
+        _ => assign(document, path, item.clone()),
+    }
+}
+
+fn assign(document: &mut Item, path: &[&str], item: Item) -> Result<()> {
+    let declared = |section: &str, name: &str| document.get(section).and_then(|s| s.get(name));
+    let parameters =
+        || document.get("parameters").and_then(|p| p.entries().ok()).into_iter().flat_map(Entries::keys);
+    match *path {
+        [name] if declared("parameters", name).is_some() => assign(document, &["parameters", name], item),
+        [name] if declared("define", name).is_some() => assign(document, &["define", name], item),
+        ["title"] => insert(document, path, item),
+        [name] => Err(item.key.error(format!("there is no parameter `{name}`")).suggest(name, parameters())),
+        [section, ..] if !SECTIONS.contains(&section) => {
+            Err(item.key.error(format!("there is no section `{section}`")).suggest(section, SECTIONS))
+        }
+        _ if path.len() > MAX_PATH => Err(item.key.error("no key of a scenario lies this deep")),
+        ["parameters", name]
+            if !item.is_table() && declared("parameters", name).is_some_and(Item::is_table) =>
+        {
+            assign(document, &["parameters", name, "value"], item)
+        }
+        ["goal", "subject_to", name] if item.is_removed() => {
+            let limits =
+                document.get("goal").map(|goal| goal.section("subject_to")).transpose()?.unwrap_or_default();
+            if limits.iter().all(|(limit, _)| *limit != name) {
+                let error = item.key.error(format!("there is no limit `{name}` to remove"));
+                return Err(error.suggest(name, limits.iter().map(|(limit, _)| limit)));
+            }
+            insert(document, path, item)
+        }
+        ["parameters", name] if declared("parameters", name).is_none() => {
+            // A new parameter is legitimate, but one letter away from an old one it is a slip.
+            match nearest(name, parameters().map(String::as_str)).filter(|_| !item.is_table()) {
+                Some(near) => Err(item.key.error(format!("there is no parameter `{name}`")).hint(format!(
+                    "did you mean `{near}`? To add a new one, write its value as {{ value = ... }}"
+                ))),
+                None => insert(document, path, item),
+            }
+        }
+        _ => insert(document, path, item),
+    }
+}
+
+fn insert(document: &mut Item, path: &[&str], item: Item) -> Result<()> {
+    let Some((key, parents)) = path.split_last() else { return Ok(()) };
+    let empty = || Item::new(Value::Table(Entries::new()), item.key.clone());
+    let not_a_table =
+        |name: &str| item.key.error(format!("`{name}` holds one value, so it has no keys to set"));
+    let mut table = document.entries_mut().ok_or_else(|| not_a_table(""))?;
+    for (depth, name) in parents.iter().enumerate() {
+        let parent = table.entry((*name).to_owned()).or_insert_with(empty);
+        let long_form = match parents[..=depth] {
+            ["parameters" | "define" | "outcomes", _] => Some("value"),
+            ["compartments", _] => Some("initial"),
+            _ => None,
+        };
+        match long_form.filter(|_| !parent.is_table()) {
+            Some(main) => parent.value = Value::Table(Entries::from([(main.to_owned(), parent.clone())])),
+            None if parent.is_removed() => *parent = empty(),
+            None => {}
+        }
+        table = parent.entries_mut().ok_or_else(|| not_a_table(name))?;
+    }
+    match (parents, *key) {
+        (["goal"], _) => drop_opposite_goal(table, key),
+        (["parameters", _], "value" | "values") => table.retain(|key, _| !VALUE_KEYS.contains(&key.as_str())),
+        (["parameters", _], "file") => table.retain(|key, _| !VALUE_KEYS[..2].contains(&key.as_str())),
+        (["flows", _], "rate" | "amount") => table.retain(|key, _| key != "rate" && key != "amount"),
+        _ => {}
+    }
+    table.insert((*key).to_owned(), item);
+    Ok(())
+}

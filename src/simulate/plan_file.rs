@@ -1,0 +1,146 @@
+//! Reads a plan from a table, or from the `plan` of a result.
+
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::error::{Error, Result};
+use crate::input::files::Files;
+use crate::input::label;
+use crate::input::table::{Cell, ReadOptions, Records, Row, Sheet};
+use crate::model::Model;
+use crate::model::array::Axis;
+use crate::model::calendar::End;
+use crate::model::lever::{Lever, Plan};
+use crate::scenario::FORMAT;
+
+const COLUMNS: [&str; 4] = ["lever", "from", "to", "value"];
+
+pub(crate) fn read(model: &Model, path: &Path, files: &mut Files) -> Result<Plan> {
+    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
+        let sheet = sheet_of_result(&path.display().to_string(), &files.json(path)?)?;
+        return from_records(model, &Records::new(&sheet, 0)?);
+    }
+    from_records(model, &files.table(path, &ReadOptions::default())?.records(&COLUMNS)?)
+}
+
+fn sheet_of_result(name: &str, result: &Value) -> Result<Sheet> {
+    if result.get("format").and_then(Value::as_f64).is_some_and(|format| format > FORMAT) {
+        return Err(Error::input(format!("{name} was written by a newer epiplan")).hint("upgrade epiplan"));
+    }
+    let rows = result.get("plan").unwrap_or(result).as_array().filter(|rows| !rows.is_empty());
+    let rows = rows.ok_or_else(|| Error::input(format!("{name} holds no plan")))?;
+    let headings: indexmap::IndexSet<&String> =
+        rows.iter().filter_map(Value::as_object).flat_map(|row| row.keys()).collect();
+    let cell = |value: Option<&Value>| match value {
+        None | Some(Value::Null) => Cell::text(""),
+        Some(Value::String(text)) => Cell::text(text),
+        Some(other) => other.as_f64().map_or_else(|| Cell::text(&other.to_string()), Cell::number),
+    };
+    let header = Row { line: 0, cells: headings.iter().map(|heading| Cell::text(heading)).collect() };
+    let body = (1..).zip(rows).map(|(line, row)| Row {
+        line,
+        cells: headings.iter().map(|heading| cell(row.get(heading))).collect(),
+    });
+    Ok(Sheet::new(name.to_owned(), [header].into_iter().chain(body).collect(), None))
+}
+
+fn from_records(model: &Model, records: &Records) -> Result<Plan> {
+    let [lever_column, from, to, value] = COLUMNS.map(|name| records.column(name));
+    let (lever_column, value) = (lever_column?, value?);
+    let (firsts, lasts) = (steps(model, records, from?, End::First)?, steps(model, records, to?, End::Last)?);
+    let label_columns = model
+        .dimensions
+        .iter()
+        .map(|dimension| records.optional_column(&dimension.name))
+        .collect::<Result<Vec<_>>>()?;
+    let mut plan = Plan::baseline(&model.levers);
+    let mut given: Vec<Vec<Vec<bool>>> =
+        model.levers.iter().map(|lever| vec![vec![false; model.steps()]; lever.cells.len()]).collect();
+
+    for ((row, first), last) in records.rows.iter().zip(firsts).zip(lasts) {
+        let here = |error| records.sheet.place(row, error);
+        let (name, names) =
+            (records.label(row, lever_column)?, || model.levers.iter().map(|lever| lever.name.as_str()));
+        let at = names()
+            .position(|own| own == name)
+            .or_else(|| names().position(|own| label::key(own) == label::key(name)));
+        let at = at.ok_or_else(|| {
+            here(Error::input(format!("there is no lever `{name}`")).suggest(name, names()))
+        })?;
+        let lever = &model.levers[at];
+        let level = model.dimensions[lever.choose].require(records.label(row, value)?).map_err(here)?;
+        if first > last {
+            return Err(here(Error::input("`from` comes after `to`")));
+        }
+        for cell in cells(model, lever, records, row, &label_columns)? {
+            if let Some(step) =
+                (first..=last).find(|step| std::mem::replace(&mut given[at][cell][*step], true))
+            {
+                let whose = model.element_name(&lever.name, &lever.over, cell);
+                return Err(here(Error::input(format!("step {} of {whose} is given twice", step + 1))));
+            }
+            plan.levels[at][cell][first..=last].fill(level as _);
+        }
+    }
+
+    for (lever, given) in model.levers.iter().zip(given) {
+        for (cell, (rules, given)) in lever.cells.iter().zip(given).enumerate() {
+            if let Some(step) = rules.window.iter().find(|step| !given[*step]) {
+                let whose = model.element_name(&lever.name, &lever.over, cell);
+                let hint = format!(
+                    "a plan gives every step from {} to {}",
+                    rules.window.first + 1,
+                    rules.window.last + 1
+                );
+                return Err(Error::input(format!(
+                    "{} has no level for {whose} in step {}",
+                    records.sheet.name,
+                    step + 1
+                ))
+                .hint(hint));
+            }
+        }
+    }
+    Ok(plan)
+}
+
+fn steps(model: &Model, records: &Records, column: usize, end: End) -> Result<Vec<usize>> {
+    let Records { sheet, rows, .. } = records;
+    let steps: Vec<Result<usize>> = if rows.iter().any(|row| row.is_number(column)) {
+        sheet
+            .numbers(rows, column, &records.title(column))?
+            .into_iter()
+            .map(|number| model.calendar.step_of_number(number))
+            .collect()
+    } else {
+        sheet.dates(rows, column)?.into_iter().map(|date| model.calendar.step_of_date(date, end)).collect()
+    };
+    rows.iter().zip(steps).map(|(row, step)| step.map_err(|error| sheet.place(row, error))).collect()
+}
+
+/// The cells that a row is for. A plan with no column for a dimension is the same for all of its labels.
+fn cells(
+    model: &Model,
+    lever: &Lever,
+    records: &Records,
+    row: &Row,
+    label_columns: &[Option<usize>],
+) -> Result<Vec<usize>> {
+    let (mut first, mut free) = (0, lever.over.clone());
+    for (at, (dimension, column)) in model.dimensions.iter().zip(label_columns).enumerate() {
+        let (axis, Some(column)) = (Axis::rows(at), *column) else { continue };
+        if lever.over.has(axis) {
+            let position = dimension
+                .require(records.label(row, column)?)
+                .map_err(|error| records.sheet.place(row, error))?;
+            (first, free) = (first + position * lever.over.stride(axis), free.without(axis));
+        } else if at != lever.choose && !row.text(column).is_empty() {
+            let error = records
+                .sheet
+                .error(row, format!("the lever `{}` is not decided by {}", lever.name, dimension.name));
+            return Err(error.hint("leave that column blank, or use the variant that the plan was made for"));
+        }
+    }
+    Ok(free.offsets(|axis| lever.over.stride(axis)).into_iter().map(|offset| first + offset).collect())
+}
