@@ -159,7 +159,8 @@ impl Shares<'_> {
             | Op::Total(..)) => linear.map(|operand| self.of(operand).ok_or(())).ok()?,
             _ => return None,
         };
-        let share = self.graph.add_shaped(op, self.graph[node].shape.union(&self.units)).ok()?;
+        let shape = self.graph[node].shape.union(&self.units);
+        let share = self.graph.add(op).and_then(|share| self.graph.broadcast(share, &shape)).ok()?;
         self.known.insert(node, share);
         Some(share)
     }

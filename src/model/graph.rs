@@ -229,7 +229,7 @@ impl Graph {
         self.add_shaped(op, Shape::default())
     }
 
-    /// Adds a node that has the axes of `extra` beside those that follow from its operands.
+    /// Adds a leaf or a broadcast that has the axes of `extra`. Any other node takes its shape from its operands.
     pub fn add_shaped(&mut self, op: Op, extra: Shape) -> Result<NodeId> {
         let operands = op.operands();
         let shape = extra.union(&match op {

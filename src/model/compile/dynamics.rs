@@ -94,7 +94,8 @@ impl<'a> Compiler<'a> {
             Op::Elapsed => self.graph.number(0.0)?,
             op => {
                 let op = op.map(|operand| self.with_initial_state(operand, seen))?;
-                self.graph.add_shaped(op, self.graph[x].shape.clone())?
+                let shape = self.graph[x].shape.clone();
+                self.graph.add(op).and_then(|node| self.graph.broadcast(node, &shape))?
             }
         };
         seen.insert(x, node);
