@@ -84,6 +84,13 @@ impl Kernel {
         self.columns[column as usize].at(unit, step)
     }
 
+    /// Equal for the steps of a unit that have the same data.
+    pub fn data_key(&self, unit: usize, step: usize) -> Vec<u64> {
+        let changing =
+            self.tape.columns.iter().filter(|(column, _)| self.columns[*column as usize].step_stride > 0);
+        changing.map(|(column, _)| self.column(*column, unit, step).to_bits()).collect()
+    }
+
     pub fn initial_state(&self, unit: usize) -> Vec<f64> {
         self.states.iter().map(|state| state.initial[unit]).collect()
     }

@@ -1,6 +1,7 @@
 //! Ways to evaluate a model: the plain reference run, and the kernel that searches run on lanes.
 
 pub(crate) mod circuit;
+pub(crate) mod enclosure;
 pub(crate) mod kernel;
 pub(crate) mod lanes;
 mod lower;

@@ -7,7 +7,7 @@ use crate::model::lever::{Level, Rules};
 
 const MAX_ACTIONS: usize = 1 << 16;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Edge {
     pub action: u32,
     /// A node of the next layer.
@@ -34,6 +34,14 @@ impl Layer {
 
     pub fn all_edges(&self) -> &[Edge] {
         &self.edges
+    }
+
+    /// The distinct edges, whatever node they leave, in order.
+    pub fn arcs(&self) -> Vec<Edge> {
+        let mut arcs = self.edges.clone();
+        arcs.sort_unstable();
+        arcs.dedup();
+        arcs
     }
 
     fn push(&mut self, edges: impl IntoIterator<Item = Edge>) {
@@ -192,6 +200,48 @@ impl Automaton {
             .chunks(self.cells)
             .flat_map(|x| other.levels.chunks(other.cells).flat_map(move |y| [x, y].concat()));
         Some(Self { layers: layers.collect(), levels: levels.collect(), cells: self.cells + other.cells })
+    }
+
+    /// The automaton with one action and one path.
+    pub fn single(steps: usize) -> Self {
+        let layer = |_| Layer { starts: vec![0], edges: vec![Edge { action: 0, to: 0 }] };
+        Self { layers: (0..steps).map(layer).collect(), levels: vec![0], cells: 1 }
+    }
+
+    /// Follows the edges that `choose` picks, to the end if it always picks one.
+    fn walk(&self, choose: impl Fn(usize, &Edge) -> bool) -> Option<Vec<u32>> {
+        let mut node = (!self.is_empty()).then_some(0)?;
+        let actions = self.layers.iter().enumerate().map(|(step, layer)| {
+            let edge = layer.edges(node).iter().find(|edge| choose(step, edge))?;
+            node = edge.to as usize;
+            Some(edge.action)
+        });
+        actions.collect()
+    }
+
+    pub fn first_path(&self) -> Option<Vec<u32>> {
+        self.walk(|_, _| true)
+    }
+
+    pub fn accepts(&self, actions: &[u32]) -> bool {
+        self.walk(|step, edge| edge.action == actions[step]).is_some()
+    }
+
+    /// The inverse of [`Self::sequences`].
+    pub fn actions_of(&self, levels: &[Level]) -> Option<Vec<u32>> {
+        self.walk(|step, edge| {
+            self.levels(edge.action).iter().eq(levels[step..].iter().step_by(self.layers.len()))
+        })
+    }
+
+    /// For each step, the actions that some path takes in it, in order.
+    pub fn actions_by_step(&self) -> Vec<Vec<u32>> {
+        let of_layer = |layer: &Layer| {
+            let mut actions: Vec<u32> = layer.arcs().iter().map(|arc| arc.action).collect();
+            actions.dedup();
+            actions
+        };
+        self.layers.iter().map(of_layer).collect()
     }
 
     pub fn actions(&self) -> usize {

@@ -30,22 +30,17 @@ pub(super) struct Frontier {
     criteria: usize,
     /// In order of the goal.
     pub candidates: Vec<Candidate>,
-    pub ceiling: f64,
 }
 
 impl Frontier {
     pub fn new(criteria: usize) -> Self {
-        Self { criteria, candidates: Vec::new(), ceiling: f64::INFINITY }
-    }
-
-    pub fn add(&mut self, candidate: &Candidate) {
-        self.offer(&candidate.metrics, || candidate.levels.clone());
+        Self { criteria, candidates: Vec::new() }
     }
 }
 
 impl Collector for Frontier {
     fn ceiling(&self) -> f64 {
-        self.ceiling
+        f64::INFINITY
     }
 
     fn offer(&mut self, metrics: &[f64], levels: impl FnOnce() -> Vec<Level>) {

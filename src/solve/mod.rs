@@ -1,13 +1,18 @@
 //! Finds the best plan, and establishes how good it is.
 
 mod automaton;
+mod bound;
 mod clash;
+mod climb;
 pub(crate) mod control;
 mod enumerate;
 mod frontier;
 mod knapsack;
 pub(crate) mod method;
+mod priced;
 mod prices;
+mod prove;
+mod restrict;
 mod sweep;
 mod unit;
 
@@ -33,6 +38,10 @@ struct Found {
     value: f64,
     /// No feasible plan is better.
     bound: f64,
+    /// The weights of the metrics under which the units were searched apart.
+    prices: Vec<f64>,
+    /// Why the search ended, if it proved nothing and was not stopped from outside.
+    stop: Stop,
 }
 
 pub(crate) struct Solution {
@@ -80,7 +89,7 @@ pub(crate) fn solve(model: &Model, method: Method, control: &Control) -> Result<
         let kernel = Kernel::lower(&structure, goal.sign(), tolerance)?;
         let units = Unit::all(model, &kernel);
         let strategy = Strategy::choose(&structure, &units, method)?;
-        let found = strategy.run(&units, control);
+        let found = strategy.run(model, &units, control);
         let plan = found.plan.as_ref().map(|levels| kernel.plan(model, levels.iter().map(Vec::as_slice)));
         let checked =
             plan.map(|plan| assess(model, &plan).map(|assessment| (plan, assessment))).transpose()?;
@@ -117,6 +126,6 @@ pub(crate) fn solve(model: &Model, method: Method, control: &Control) -> Result<
         plan,
         bound: bound.is_finite().then(|| bound * goal.sign()),
         method: strategy.describe(),
-        stopped: if proved { Stop::Proved } else { control.stopped().unwrap_or(Stop::Finished) },
+        stopped: if proved { Stop::Proved } else { control.stopped().unwrap_or(found.stop) },
     })
 }

@@ -92,7 +92,7 @@ impl<G: Guide> Sweep<'_, G> {
     }
 
     /// How many partial plans to extend at once, so that the layers in hand fit in memory.
-    fn width(&self, breadth: Breadth) -> usize {
+    pub fn width(&self, breadth: Breadth) -> usize {
         let (layers, label_bytes) = (&self.automaton.layers, 8 * self.stride() + 20);
         let fan_outs = || layers.iter().map(|layer| layer.all_edges().len().div_ceil(layer.nodes().max(1)));
         let (wanted, bytes) = match breadth {
