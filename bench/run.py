@@ -1,0 +1,51 @@
+"""Runs the benchmarks and prints Markdown. Exits with 1 if a target is missed or a peer disagrees.
+
+The peers need `pip install -r bench/requirements.txt`, and the measurements GNU time.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import lanes
+import policy
+import regional
+import report
+import scale
+from measure import ROOT, Bench
+
+BENCHMARKS = {"regional": regional.run, "lanes": lanes.run, "policy": policy.run, "scale": scale.run}
+
+
+def build() -> Path:
+    command = ["cargo", "build", "--release", "--locked", "--message-format=json-render-diagnostics"]
+    messages = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return Path(next(filter(None, (json.loads(line).get("executable") for line in messages.splitlines()))))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(BENCHMARKS)} (default: all)")
+    parser.add_argument("--binary", type=Path, help="measure this binary, and build none")
+    parser.add_argument("--smoke", action="store_true", help="run tiny cases only, to test the scripts")
+    parser.add_argument("--scip-seconds", type=float, default=300, help="SCIP's time limit (default: 300)")
+    arguments = parser.parse_args()
+    for name in arguments.names:
+        if name not in BENCHMARKS:
+            parser.error(f"there is no benchmark `{name}`; choose from {', '.join(BENCHMARKS)}")
+
+    binary = arguments.binary.resolve() if arguments.binary else build()
+    bench = Bench(binary, arguments.smoke, arguments.scip_seconds)
+    print(f"Hardware: {report.hardware()}.")
+    print("Times are of whole processes, the median of up to five runs; MB is peak resident memory.")
+    met = []
+    for name in arguments.names or BENCHMARKS:
+        print(f"\n## {name}", flush=True)
+        met.append(BENCHMARKS[name](bench))
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
