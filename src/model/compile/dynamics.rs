@@ -80,6 +80,7 @@ impl<'a> Compiler<'a> {
 
     /// `x` at the start of step 1: a constant, unless it needs a lever.
     pub(super) fn at_start(&mut self, x: NodeId) -> Result<NodeId> {
+        self.parameter_reads_state |= self.resolving.iter().any(|(kind, _)| *kind == Kind::Parameter);
         let x = self.with_initial_state(x, &mut FxHashMap::default())?;
         if self.graph.constant(x).is_some() { Ok(x) } else { self.graph.add(Op::Total(x, Steps::only(0))) }
     }

@@ -37,6 +37,7 @@ pub(crate) fn compile(document: &Item, files: &mut Files) -> Result<Model> {
         depth: 0,
         shapes: vec![Shape::default(); document.section("compartments")?.len()],
         widened: false,
+        parameter_reads_state: false,
         lags: IndexMap::new(),
         doubt: None,
     };
@@ -47,7 +48,8 @@ pub(crate) fn compile(document: &Item, files: &mut Files) -> Result<Model> {
             return compiler.doubt.map_or(Ok(Model { graph: compiler.graph, ..model }), Err);
         }
         compiler.doubt = None;
-        compiler.resolved.retain(|(kind, _), _| *kind == names::Kind::Parameter);
+        let keep_parameters = !compiler.parameter_reads_state;
+        compiler.resolved.retain(|(kind, _), _| keep_parameters && *kind == names::Kind::Parameter);
     }
 }
 
@@ -66,6 +68,8 @@ struct Compiler<'a> {
     /// The dimensions found so far for each state.
     shapes: Vec<Shape>,
     widened: bool,
+    /// As in `initial(sum(S))`, whose value changes when a state gains a dimension.
+    parameter_reads_state: bool,
     /// By the place where each is written.
     lags: IndexMap<(usize, usize, usize), dynamics::Lag>,
     /// A missing dimension, which is an error only if a later pass does not bring it.

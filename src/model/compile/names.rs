@@ -142,6 +142,10 @@ impl<'a> Compiler<'a> {
         if let Some(node) = self.resolved.get(&(kind, name)) {
             return Ok(*node);
         }
+        // Otherwise `initial(sum(S))` would be compiled before there is anything to sum over.
+        if kind == Kind::Compartment && !self.resolving.contains(&(Kind::Initial, name)) {
+            self.resolve(Declaration { kind: Kind::Initial, ..declaration }, used_at)?;
+        }
         if let Some(start) = self.resolving.iter().position(|entry| *entry == (kind, name)) {
             let cycle: Vec<&str> =
                 self.resolving[start..].iter().map(|(_, name)| *name).chain([name]).collect();
