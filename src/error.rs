@@ -40,6 +40,11 @@ impl Span {
     pub fn inside(&self, value: &str, part: Range<usize>) -> Self {
         let raw = &self.source.text[self.range.clone()];
         let quote = ["\"\"\"", "'''", "\"", "'"].iter().find(|q| raw.starts_with(**q)).map_or(0, |q| q.len());
+        let on_boundaries = value.get(part.clone()).is_some_and(|text| !text.is_empty());
+        if on_boundaries && raw.len() == value.len() + 2 * quote && raw[quote..].starts_with(value) {
+            let start = self.range.start + quote;
+            return Self::new(&self.source, start + part.start..start + part.end);
+        }
         // Escapes only add characters, so the value is nearly always a subsequence of the raw text.
         let mut raw_chars = raw[quote..].char_indices();
         let mut range = None::<Range<usize>>;

@@ -4,7 +4,12 @@ use jiff::civil::Date;
 
 /// A year-first date such as `2020-03-01`, with or without a time of day.
 pub(crate) fn year_first(text: &str) -> Option<Date> {
-    readings(text).filter(|_| text.bytes().take_while(u8::is_ascii_digit).count() == 4)?[0]
+    // Strict, because the same text could be arithmetic: `1000.5 / 2`.
+    let (day, time) = text.trim().split_once(['T', ' ']).unwrap_or((text.trim(), "00:"));
+    let separator = if day.len() == 10 && day.contains('/') { '/' } else { '-' };
+    let [year, month, day] = day.split(separator).collect::<Vec<_>>()[..] else { return None };
+    let plain = [year, month, day].iter().all(|part| part.bytes().all(|b| b.is_ascii_digit()));
+    date(year, month, day).filter(|_| plain && year.len() == 4 && time.contains(':'))
 }
 
 /// The date that `text` means if the day comes first, and if the month does.

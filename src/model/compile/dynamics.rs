@@ -1,7 +1,5 @@
 //! Compartments, flows and lags: how the state starts and how it changes.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashMap;
 
 use super::Compiler;
@@ -104,12 +102,12 @@ impl<'a> Compiler<'a> {
     }
 
     pub(super) fn lag(&mut self, x: &Expression, first: &Expression, site: Site) -> Result<NodeId> {
+        let written = [x, first].map(|argument| site.quote(argument).to_owned());
         let first_span = site.of(first);
         let first = self.expression(first, site).and_then(|first| self.at_start(first))?;
         let shape = self.constant(first, &first_span)?.shape.clone();
-        let place = (Arc::as_ptr(&site.span.source) as usize, site.span.range.start, x.range.start);
         let remembered = Item::new(Value::Text(site.quote(x).to_owned()), site.of(x));
-        let (position, earlier) = self.lags.insert_full(place, Lag { remembered, first });
+        let (position, earlier) = self.lags.insert_full(written, Lag { remembered, first });
         if earlier.is_none() {
             self.shapes.push(Shape::default());
         }

@@ -62,12 +62,8 @@ impl Compiler<'_> {
             };
             let steps = self.range(range, ends, site)?.ok_or_else(misused)?;
             let x = self.expression(value, Site { whole_run: false, ..site })?;
-            return self.aggregate(
-                function,
-                x,
-                steps,
-                range.iter().any(|a| a.name.as_deref() != Some("from")),
-            );
+            let has_end = range.len() > 1 || range.iter().any(|end| end.name.as_deref() == Some("to"));
+            return self.aggregate(function, x, steps, has_end);
         }
         if arguments.iter().any(|argument| argument.name.is_some()) {
             return Err(misused());

@@ -70,8 +70,8 @@ struct Compiler<'a> {
     widened: bool,
     /// As in `initial(sum(S))`, whose value changes when a state gains a dimension.
     parameter_reads_state: bool,
-    /// By the place where each is written.
-    lags: IndexMap<(usize, usize, usize), dynamics::Lag>,
+    /// By the text of their two arguments.
+    lags: IndexMap<[String; 2], dynamics::Lag>,
     /// A missing dimension, which is an error only if a later pass does not bring it.
     doubt: Option<Error>,
 }
