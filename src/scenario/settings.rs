@@ -68,7 +68,7 @@ fn split_path(name: &str) -> Vec<&str> {
 /// TOML turns an unquoted `levers.npi.over = []` into nested tables, which must not replace whole sections.
 fn assign_leaves(document: &mut Item, path: &[&str], item: &Item) -> Result<()> {
     match &item.value {
-        Value::Table(entries) => entries
+        Value::Table(entries) if !entries.is_empty() || path.len() <= 2 => entries
             .iter()
             .try_for_each(|(key, inner)| assign_leaves(document, &[path, &[key]].concat(), inner)),
         _ => assign(document, path, item.clone()),
@@ -77,21 +77,31 @@ fn assign_leaves(document: &mut Item, path: &[&str], item: &Item) -> Result<()> 
 
 fn assign(document: &mut Item, path: &[&str], item: Item) -> Result<()> {
     let declared = |section: &str, name: &str| document.get(section).and_then(|s| s.get(name));
-    let parameters =
-        || document.get("parameters").and_then(|p| p.entries().ok()).into_iter().flat_map(Entries::keys);
+    let names = |section: &str| {
+        document.get(section).and_then(|s| s.entries().ok()).into_iter().flat_map(Entries::keys)
+    };
     match *path {
         [name] if declared("parameters", name).is_some() => assign(document, &["parameters", name], item),
         [name] if declared("define", name).is_some() => assign(document, &["define", name], item),
         ["title"] => insert(document, path, item),
-        [name] => Err(item.key.error(format!("there is no parameter `{name}`")).suggest(name, parameters())),
+        [name] => {
+            let error = item.key.error(format!("there is no parameter `{name}`"));
+            Err(match SECTIONS.iter().find(|section| declared(section, name).is_some()) {
+                Some(&"variants") => error.hint(format!("that is a variant: write `--variant {name}`")),
+                Some(section) => error.hint(format!("give its whole path, `{section}.{name}`")),
+                None => error.suggest(name, names("parameters")),
+            })
+        }
         [section, ..] if !SECTIONS.contains(&section) => {
             Err(item.key.error(format!("there is no section `{section}`")).suggest(section, SECTIONS))
         }
         _ if path.len() > MAX_PATH => Err(item.key.error("no key of a scenario lies this deep")),
-        ["parameters", name]
-            if !item.is_table() && declared("parameters", name).is_some_and(Item::is_table) =>
-        {
-            assign(document, &["parameters", name, "value"], item)
+        ["outcomes", name] if item.is_removed() && declared("outcomes", name).is_some() => {
+            insert(document, path, item)
+        }
+        // A plain value leaves the rest of the entry, such as `over` or `next`, as it is.
+        [section, name] if !item.is_table() && declared(section, name).is_some_and(Item::is_table) => {
+            insert(document, &[path, main_key(section).as_slice()].concat(), item)
         }
         ["goal", "subject_to", name] if item.is_removed() => {
             let limits =
@@ -102,16 +112,32 @@ fn assign(document: &mut Item, path: &[&str], item: Item) -> Result<()> {
             }
             insert(document, path, item)
         }
-        ["parameters", name] if declared("parameters", name).is_none() => {
-            // A new parameter is legitimate, but one letter away from an old one it is a slip.
-            match nearest(name, parameters().map(String::as_str)).filter(|_| !item.is_table()) {
-                Some(near) => Err(item.key.error(format!("there is no parameter `{name}`")).hint(format!(
-                    "did you mean `{near}`? To add a new one, write its value as {{ value = ... }}"
-                ))),
+        ["flows" | "levers" | "outcomes", name] if item.is_removed() && declared(path[0], name).is_none() => {
+            let error = item.key.error(format!("there is no `{name}` to remove under [{}]", path[0]));
+            Err(error.suggest(name, names(path[0])))
+        }
+        [section @ ("parameters" | "define" | "compartments"), name] if declared(section, name).is_none() => {
+            // A new entry is legitimate, but one letter away from an old one it is a slip.
+            match nearest(name, names(section).map(String::as_str)).filter(|_| !item.is_table()) {
+                Some(near) => {
+                    Err(item.key.error(format!("there is no `{name}` under [{section}]")).hint(format!(
+                        "did you mean `{near}`? To add a new one, write its value as {{ {} = ... }}",
+                        main_key(section).unwrap_or_default()
+                    )))
+                }
                 None => insert(document, path, item),
             }
         }
         _ => insert(document, path, item),
+    }
+}
+
+/// The key that the short form of an entry, `x = 1`, stands for.
+fn main_key(section: &str) -> Option<&'static str> {
+    match section {
+        "parameters" | "define" | "outcomes" => Some("value"),
+        "compartments" => Some("initial"),
+        _ => None,
     }
 }
 
@@ -123,11 +149,7 @@ fn insert(document: &mut Item, path: &[&str], item: Item) -> Result<()> {
     let mut table = document.entries_mut().ok_or_else(|| not_a_table(""))?;
     for (depth, name) in parents.iter().enumerate() {
         let parent = table.entry((*name).to_owned()).or_insert_with(empty);
-        let long_form = match parents[..=depth] {
-            ["parameters" | "define" | "outcomes", _] => Some("value"),
-            ["compartments", _] => Some("initial"),
-            _ => None,
-        };
+        let long_form = main_key(parents[0]).filter(|_| depth == 1);
         match long_form.filter(|_| !parent.is_table()) {
             Some(main) => parent.value = Value::Table(Entries::from([(main.to_owned(), parent.clone())])),
             None if parent.is_removed() => *parent = empty(),
