@@ -13,7 +13,8 @@ pub(super) fn read(name: &str, text: &str) -> Result<(Vec<Row>, u8)> {
         _ => None,
     });
     let separator = declared.unwrap_or_else(|| detect(text));
-    let text = without_padding(text, separator).map_err(|line| {
+    let aligned = (declared.is_none() && separator == b' ').then(|| single_spaced(text));
+    let text = without_padding(aligned.as_deref().unwrap_or(text), separator).map_err(|line| {
         Error::input(format!("{name}, line {line}: a quotation mark opens a field and never closes it"))
     })?;
     let mut rows = Vec::new();
@@ -32,6 +33,10 @@ pub(super) fn read(name: &str, text: &str) -> Result<(Vec<Row>, u8)> {
         rows.push(Row { line, cells: record.iter().map(Cell::text).collect() });
     }
     Ok((rows, separator))
+}
+
+fn single_spaced(text: &str) -> String {
+    text.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ") + "\n").collect()
 }
 
 fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
@@ -59,7 +64,13 @@ fn detect(text: &str) -> u8 {
     };
     let scores = SEPARATORS.map(agreeing_rows);
     let best = scores.iter().copied().max().unwrap_or(0);
-    SEPARATORS.into_iter().zip(scores).find(|(_, score)| *score == best && best > 0).map_or(b',', |(s, _)| s)
+    if best == 0 {
+        // Spaces separate only in a grid of plain numbers, as NumPy and R write a matrix.
+        let mut words = sample.split_whitespace().take(SAMPLE_ROWS);
+        let is_grid = words.all(|word| word.parse::<f64>().is_ok());
+        return if is_grid { b' ' } else { b',' };
+    }
+    SEPARATORS.into_iter().zip(scores).find(|(_, score)| *score == best).map_or(b',', |(s, _)| s)
 }
 
 /// Drops spaces before each field, which would hide its opening quote. Fails with the line of an unclosed quote.

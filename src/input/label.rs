@@ -5,7 +5,9 @@ use unicode_normalization::UnicodeNormalization;
 /// The text on one line, without stray spaces or invisible characters.
 pub(crate) fn tidy(text: &str) -> String {
     let visible = |c: &char| c.is_whitespace() || !(c.is_control() || matches!(c, '\u{200b}' | '\u{feff}'));
-    text.chars().filter(visible).collect::<String>().split_whitespace().collect::<Vec<_>>().join(" ")
+    let shown: String = text.chars().filter(visible).collect();
+    let composed = if shown.is_ascii() { shown } else { shown.nfc().collect() };
+    composed.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 /// Two labels are the same when their keys are: letter case and typographic forms do not count.

@@ -287,8 +287,15 @@ impl<'a> Records<'a> {
             let width = header.filled().last().map_or(0, |last| last + 1);
             let numeric_width =
                 (0..width).rfind(|c| rows.iter().any(|row| row.is_number(*c))).map_or(0, |c| c + 1);
-            let shifted =
-                |row: &&&Row| row.filled().any(|column| column >= width) || row.cells.len() < numeric_width;
+            // An empty column at the end hides a field too many, but the row is then longer than the others.
+            let usual = rows.iter().map(|row| row.cells.len()).min().unwrap_or(0).max(header.cells.len());
+            let regular = rows.iter().filter(|row| row.cells.len() <= usual);
+            let usual_width =
+                regular.filter_map(|row| row.filled().last()).max().map_or(width, |last| last + 1);
+            let shifted = |row: &&&Row| {
+                let limit = if row.cells.len() > usual { usual_width.min(width) } else { width };
+                row.filled().any(|column| column >= limit) || row.cells.len() < numeric_width
+            };
             if let Some(row) = rows.iter().find(shifted) {
                 return Err(sheet
                     .error(row, format!("the row has {} fields, but the header has {width} columns", row.cells.len()))

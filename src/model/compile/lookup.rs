@@ -1,8 +1,11 @@
 //! Reads a parameter's values from a table: long, wide, or a bare matrix.
 
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use encoding_rs::Encoding;
+use rustc_hash::FxHashSet;
 
 use super::parameters::Layout;
 use crate::error::{Error, Result, nearest, quoted_list};
@@ -74,21 +77,22 @@ impl Lookup<'_> {
         for across in depths.clone().rev().filter(|_| self.item.get("column").is_none()) {
             let Some(dimension) = self.dimension(across).filter(|_| headings.len() > 1) else { continue };
             let labels = |row: &Row| {
-                row.filled().filter(|column| dimension.position(row.text(*column)).is_some()).count()
+                let positions = row.filled().filter_map(|column| dimension.position(row.text(column)));
+                positions.collect::<FxHashSet<_>>().len()
             };
             let Some(records) = table.find(|row| labels(row) >= dimension.labels.len())? else { continue };
             let down: Vec<usize> = depths.clone().filter(|depth| *depth != across).collect();
             let columns = self.label_columns(&records, across)?;
-            let first_filled = records.rows.iter().filter_map(|row| row.filled().next()).min().unwrap_or(0);
             let keys = match down[..] {
                 _ if down.iter().all(|depth| has_key(records.header, *depth)) => down
                     .iter()
                     .map(|depth| Ok((*depth, key_column(&records, *depth)?)))
                     .collect::<Result<_>>()?,
-                [only] if columns.iter().all(|(column, _)| *column != first_filled) => {
-                    vec![(only, first_filled)]
-                }
-                [only] if self.is_square() => return self.rows_in_order(&records, only, &columns),
+                [only] => match self.row_labels(&records, only, &columns)? {
+                    Some(column) => vec![(only, column)],
+                    None if self.is_square() => return self.rows_in_order(&records, only, &columns),
+                    None => continue,
+                },
                 _ => continue,
             };
             return self.collect(&records, &keys, &columns, files);
@@ -145,7 +149,7 @@ impl Lookup<'_> {
 
     /// The column of each label of the axis at `across`, with the offset of its values.
     fn label_columns(&self, records: &Records, across: usize) -> Result<Vec<(usize, usize)>> {
-        let mut columns = Vec::new();
+        let (mut columns, mut seen) = (Vec::new(), FxHashSet::default());
         for column in records.header.filled() {
             let heading = records.header.text(column);
             let Some(position) = self.dimension(across).and_then(|dimension| dimension.position(heading))
@@ -153,7 +157,7 @@ impl Lookup<'_> {
                 continue;
             };
             let offset = position * self.layout.strides[across];
-            if columns.iter().any(|(_, earlier)| *earlier == offset) {
+            if !seen.insert(offset) {
                 return Err(records
                     .sheet
                     .error(records.header, format!("the column `{heading}` is repeated")));
@@ -161,6 +165,36 @@ impl Lookup<'_> {
             columns.push((column, offset));
         }
         Ok(columns)
+    }
+
+    /// The column beside the `values` of a wide table that says which label each row is for.
+    fn row_labels(&self, records: &Records, down: usize, values: &[(usize, usize)]) -> Result<Option<usize>> {
+        let mut others: BTreeSet<usize> = records.rows.iter().flat_map(|row| row.filled()).collect();
+        others.retain(|column| values.binary_search_by_key(column, |(own, _)| *own).is_err());
+        let Some(dimension) = self.dimension(down) else { return Ok(others.first().copied()) };
+        if let Some(named) =
+            records.optional_column(&dimension.name)?.filter(|column| others.contains(column))
+        {
+            return Ok(Some(named));
+        }
+        let positions =
+            |column: usize| records.rows.iter().map(move |row| dimension.position(row.text(column)));
+        let matches = |column: &usize| positions(*column).flatten().collect::<FxHashSet<_>>().len();
+        let Some(best) = others.iter().copied().min_by_key(|column| Reverse(matches(column))) else {
+            return Ok(None);
+        };
+        // Row numbers can look like numeric labels.
+        let most = matches(&best);
+        match others.iter().find(|other| matches(other) == most && !positions(**other).eq(positions(best))) {
+            Some(rival) => {
+                let (first, second) = (records.title(best), records.title(*rival));
+                let error = records
+                    .sheet
+                    .error(records.header, format!("{first} and {second} could both label the rows"));
+                Err(error.hint(format!("head the right one `{}`", dimension.name)))
+            }
+            None => Ok(Some(best)),
+        }
     }
 
     /// Reads the value `columns` of every row that the `keys` columns place in the array.
@@ -197,6 +231,10 @@ impl Lookup<'_> {
         }
         let (rows, offsets): (Vec<&Row>, Vec<usize>) =
             records.rows.iter().zip(offsets).filter_map(|(row, offset)| Some((*row, offset?))).unzip();
+        if rows.is_empty() && strangers.is_empty() {
+            return Err(Error::input(format!("{} has no row inside the run", records.sheet.name))
+                .hint("check its dates or steps against `start` and `steps` under [time]"));
+        }
         let mut found: Found = vec![None; self.layout.size()];
         for &(column, shift) in columns {
             let values = records.sheet.numbers(&rows, column, &records.title(column))?;
@@ -226,8 +264,9 @@ impl Lookup<'_> {
     /// The step of each row, or `None` if it lies outside the run.
     fn steps(&self, records: &Records, column: usize) -> Result<Vec<Option<usize>>> {
         let Some(calendar) = self.calendar else { return Ok(Vec::new()) };
-        let (sheet, rows) = (records.sheet, &records.rows);
-        let steps: Vec<i64> = if rows[0].is_number(column)
+        let rows: Vec<&Row> = records.rows.iter().copied().filter(|row| !row.is_total(column)).collect();
+        let (sheet, rows) = (records.sheet, &rows);
+        let steps: Vec<i64> = if rows.first().is_some_and(|row| row.is_number(column))
             && !records.header.text(column).eq_ignore_ascii_case("date")
         {
             let numbers = sheet.numbers(rows, column, &records.title(column))?;
@@ -243,10 +282,9 @@ impl Lookup<'_> {
                 .map(|(row, date)| calendar.locate(date, End::First).map_err(|error| sheet.place(row, error)))
                 .collect::<Result<_>>()?
         };
-        Ok(steps
-            .into_iter()
-            .map(|step| usize::try_from(step).ok().filter(|step| *step < calendar.steps))
-            .collect())
+        let mut steps =
+            steps.into_iter().map(|step| usize::try_from(step).ok().filter(|step| *step < calendar.steps));
+        Ok(records.rows.iter().map(|row| if row.is_total(column) { None } else { steps.next()? }).collect())
     }
 
     fn labels(&self, offset: usize) -> Vec<String> {
