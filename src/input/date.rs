@@ -13,7 +13,7 @@ pub(crate) fn year_first(text: &str) -> Option<Date> {
 }
 
 /// The date that `text` means if the day comes first, and if the month does.
-pub(super) fn readings(text: &str) -> Option<[Option<Date>; 2]> {
+pub(crate) fn readings(text: &str) -> Option<[Option<Date>; 2]> {
     let mut parts = text.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty());
     let (first, second, third) = (parts.next()?, parts.next()?, parts.next()?.split('T').next()?);
     let both = if first.len() == 4 && first.parse::<u16>().is_ok() {

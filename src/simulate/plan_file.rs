@@ -6,11 +6,12 @@ use serde_json::Value;
 
 use crate::error::{Error, Result};
 use crate::input::files::Files;
-use crate::input::label;
 use crate::input::table::{Cell, ReadOptions, Records, Row, Sheet};
+use crate::input::{date, label};
 use crate::model::Model;
 use crate::model::array::Axis;
 use crate::model::calendar::End;
+use crate::model::dimension::Dimension;
 use crate::model::lever::{Lever, Plan};
 use crate::scenario::FORMAT;
 
@@ -49,11 +50,9 @@ fn from_records(model: &Model, records: &Records) -> Result<Plan> {
     let [lever_column, from, to, value] = COLUMNS.map(|name| records.column(name));
     let (lever_column, value) = (lever_column?, value?);
     let (firsts, lasts) = (steps(model, records, from?, End::First)?, steps(model, records, to?, End::Last)?);
-    let label_columns = model
-        .dimensions
-        .iter()
-        .map(|dimension| records.optional_column(&dimension.name))
-        .collect::<Result<Vec<_>>>()?;
+    check_dates(model, records, "from_date", &firsts, End::First)?;
+    check_dates(model, records, "to_date", &lasts, End::Last)?;
+    let label_columns = label_columns(model, records)?;
     let mut plan = Plan::baseline(&model.levers);
     let mut given: Vec<Vec<Vec<bool>>> =
         model.levers.iter().map(|lever| vec![vec![false; model.steps()]; lever.cells.len()]).collect();
@@ -78,7 +77,13 @@ fn from_records(model: &Model, records: &Records) -> Result<Plan> {
                 (first..=last).find(|step| std::mem::replace(&mut given[at][cell][*step], true))
             {
                 let whose = model.element_name(&lever.name, &lever.over, cell);
-                return Err(here(Error::input(format!("step {} of {whose} is given twice", step + 1))));
+                let hint = match lever.over.axes().find(|axis| label_columns[axis.dimension].is_none()) {
+                    Some(axis) => format!("add a column `{}`", model.dimensions[axis.dimension].name),
+                    None => "`from` and `to` are both included, so rows must not overlap".to_owned(),
+                };
+                return Err(here(
+                    Error::input(format!("step {} of {whose} is given twice", step + 1)).hint(hint),
+                ));
             }
             plan.levels[at][cell][first..=last].fill(level as _);
         }
@@ -103,6 +108,42 @@ fn from_records(model: &Model, records: &Records) -> Result<Plan> {
         }
     }
     Ok(plan)
+}
+
+/// The column of each dimension, if the plan has one.
+fn label_columns(model: &Model, records: &Records) -> Result<Vec<Option<usize>>> {
+    let is_known = |heading: &str| {
+        let names = model.dimensions.iter().map(|dimension| dimension.name.as_str());
+        names.chain(COLUMNS).any(|name| label::column_key(name) == label::column_key(heading))
+    };
+    let column = |(at, dimension): (usize, &Dimension)| {
+        let column = records.optional_column(&dimension.name)?;
+        let is_used = model.levers.iter().any(|lever| lever.over.has(Axis::rows(at)));
+        // Without its column, the plan of one region would pass for that of all.
+        let misnamed = records.header.filled().filter(|_| is_used && column.is_none()).find(|other| {
+            !is_known(records.header.text(*other))
+                && records.rows.iter().any(|row| dimension.position(row.text(*other)).is_some())
+        });
+        misnamed.map_or(Ok(column), |other| {
+            let message = format!("{} holds labels of `{}`", records.title(other), dimension.name);
+            Err(records.sheet.error(records.header, message).hint(format!("head it `{}`", dimension.name)))
+        })
+    };
+    model.dimensions.iter().enumerate().map(column).collect()
+}
+
+/// A written plan gives both steps and dates, and a person may edit only one of the two.
+fn check_dates(model: &Model, records: &Records, heading: &str, steps: &[usize], end: End) -> Result<()> {
+    let Some(column) = records.optional_column(heading)? else { return Ok(()) };
+    for (row, step) in records.rows.iter().zip(steps) {
+        let (text, Some(date)) = (row.text(column), model.calendar.date(*step, end)) else { break };
+        if !text.is_empty() && !date::readings(text).is_some_and(|readings| readings.contains(&Some(date))) {
+            let message = format!("`{heading}` is {text}, but step {} gives {date}", step + 1);
+            let hint = "make the steps and the dates agree, or remove the columns `from_date` and `to_date`";
+            return Err(records.sheet.error(row, message).hint(hint));
+        }
+    }
+    Ok(())
 }
 
 fn steps(model: &Model, records: &Records, column: usize, end: End) -> Result<Vec<usize>> {
