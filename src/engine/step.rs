@@ -57,6 +57,13 @@ impl<'g, W: World> Frame<'g, W> {
             Op::Elapsed => Arc::new(Array::scalar(world.number(self.elapsed))),
             Op::Level(lever) => Arc::new(world.levels(lever, false)),
             Op::Previous(lever) => Arc::new(world.levels(lever, true)),
+            Op::MatrixProduct(matrix, x, dimension)
+                if let Some(links) = self.graph.links(matrix)
+                    && world.visible(&self.graph[matrix].shape) == self.graph[matrix].shape =>
+            {
+                let (matrix, x) = (self.value(matrix, world), self.value(x, world));
+                Arc::new(matrix.sparse_product(&x, dimension, links, world))
+            }
             op => {
                 let operands: Vec<Shared<W>> =
                     op.operands().into_iter().map(|x| self.value(x, world)).collect();

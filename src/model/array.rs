@@ -189,7 +189,47 @@ impl<T: Copy> Array<T> {
     }
 }
 
+/// For each row of a matrix, the columns whose entries are not zero.
+pub(crate) type Links = Vec<Vec<u32>>;
+
+impl<T: Copy> Array<T> {
+    /// As [`Self::matrix_product`], for a matrix with no other axes whose `links` are known.
+    pub fn sparse_product<A: Arithmetic<Value = T>>(
+        &self,
+        vector: &Self,
+        dimension: usize,
+        links: &Links,
+        arithmetic: &mut A,
+    ) -> Self {
+        let rows = Axis::rows(dimension);
+        let shape = self.shape.without(Axis::columns(dimension)).union(&vector.shape);
+        let starts = shape.offsets(|axis| if axis == rows { 0 } else { vector.shape.stride(axis) });
+        let (row_stride, stride) = (shape.stride(rows), vector.shape.stride(rows));
+        Self::from_fn(shape, |element| {
+            let row = element / row_stride % links.len();
+            links[row].iter().map(|column| *column as usize).fold(arithmetic.number(0.0), |sum, column| {
+                let entry = self.values[row * links.len() + column];
+                let term = arithmetic.binary(
+                    Binary::Multiply,
+                    entry,
+                    vector.values[starts[element] + column * stride],
+                );
+                arithmetic.binary(Binary::Add, sum, term)
+            })
+        })
+    }
+}
+
 impl Array {
+    /// `None` unless this is a matrix with no other axes.
+    pub fn links(&self) -> Option<Links> {
+        let [dimension] = self.shape.doubled()[..] else { return None };
+        let filled =
+            |row: &[f64]| (0..).zip(row).filter(|(_, entry)| **entry != 0.0).map(|(at, _)| at).collect();
+        let rows = self.values.chunks(self.shape.length(Axis::rows(dimension)));
+        (self.shape.axes().count() == 2).then(|| rows.map(filled).collect())
+    }
+
     /// The one value that fills the array, if there is one.
     pub fn uniform(&self) -> Option<f64> {
         self.values.first().copied().filter(|first| self.values.iter().all(|value| value == first))

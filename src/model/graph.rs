@@ -1,12 +1,12 @@
 //! The expression graph. Equal expressions are one node, and a node comes after its operands.
 
 use std::ops::Index;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 
 use super::arithmetic::{Arithmetic, Binary, Real, Unary};
-use super::array::{Array, Axis, Shape};
+use super::array::{Array, Axis, Links, Shape};
 use super::calendar::Steps;
 use crate::error::{Error, Result, Span};
 
@@ -164,6 +164,7 @@ pub(crate) struct Node {
     /// The first expression that gave this node.
     pub span: Option<Span>,
     constant: Option<Arc<Array>>,
+    links: OnceLock<Option<Arc<Links>>>,
     depth: usize,
 }
 
@@ -191,6 +192,11 @@ impl Graph {
 
     pub fn constant(&self, id: NodeId) -> Option<&Array> {
         self[id].constant.as_deref()
+    }
+
+    /// Where a constant matrix is not zero.
+    pub fn links(&self, id: NodeId) -> Option<&Links> {
+        self[id].links.get_or_init(|| self.constant(id)?.links().map(Arc::new)).as_deref()
     }
 
     pub fn locate(&mut self, id: NodeId, span: impl FnOnce() -> Span) {
@@ -265,7 +271,7 @@ impl Graph {
         };
         let id = NodeId(self.nodes.len());
         self.known.insert((op, shape.clone()), id);
-        self.nodes.push(Node { op, shape, needs, span: None, constant, depth });
+        self.nodes.push(Node { op, shape, needs, span: None, constant, links: OnceLock::new(), depth });
         Ok(id)
     }
 

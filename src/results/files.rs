@@ -12,9 +12,10 @@ use super::rows::plan_rows;
 use crate::engine::reference::{self, Recorder};
 use crate::error::{Error, Result};
 use crate::input::label::guard;
+use crate::model::arithmetic::Binary;
 use crate::model::array::{Array, Axis, Shape};
 use crate::model::calendar::End;
-use crate::model::graph::{NodeId, Op};
+use crate::model::graph::{Graph, NodeId, Op};
 use crate::model::lever::Plan;
 use crate::model::{Model, Stepping};
 
@@ -74,6 +75,18 @@ fn write_plan(model: &Model, plan: Option<&Plan>, out: &mut dyn Write) -> Writte
     Ok(table.flush()?)
 }
 
+/// Those who leave each label in a movement. Rates are added up first, so that no step builds the whole matrix.
+fn leavers(graph: &mut Graph, amount: NodeId, dimension: usize) -> Result<NodeId> {
+    match graph[amount].op {
+        Op::Flow(amount) => leavers(graph, amount, dimension),
+        Op::Binary(Binary::Multiply, rates, people) if graph[people].shape.doubled().is_empty() => {
+            let rate = leavers(graph, rates, dimension)?;
+            graph.binary(Binary::Multiply, rate, people)
+        }
+        _ => graph.add(Op::Reduce(Binary::Add, amount, Axis::columns(dimension))),
+    }
+}
+
 /// The compartments, each flow's amount over the step, and the definitions that change over time.
 fn variables(model: &mut Model) -> Result<Vec<(String, NodeId)>> {
     let graph = &mut model.graph;
@@ -84,13 +97,8 @@ fn variables(model: &mut Model) -> Result<Vec<(String, NodeId)>> {
     }
     for flow in &model.flows {
         let mut amount = flow.node;
-        // A movement is given as those who leave each label.
-        for dimension in graph[amount].shape.doubled() {
-            amount = graph.add(Op::Reduce(
-                crate::model::arithmetic::Binary::Add,
-                amount,
-                Axis::columns(dimension),
-            ))?;
+        if let [dimension] = graph[amount].shape.doubled()[..] {
+            amount = leavers(graph, amount, dimension)?;
         }
         let over_step =
             if model.stepping == Stepping::Difference { amount } else { graph.add(Op::Integral(amount))? };
