@@ -102,10 +102,9 @@ fn deliver(common: &Common, report: &Report, out: Option<&std::path::Path>) -> R
     let written = out.map(|folder| report.write(folder)).transpose();
     show(common, || report.to_json(), || report.to_string())?;
     if common.quiet && !common.json {
-        report
-            .warnings()
-            .iter()
-            .for_each(|warning| drop(writeln!(std::io::stderr(), "warning: {}", warning.escape_debug())));
+        for warning in report.warnings() {
+            let _ = writeln!(std::io::stderr(), "warning: {}", warning.replace(char::is_control, "\u{fffd}"));
+        }
     }
     written?;
     Ok(if matches!(report.status(), Status::Infeasible | Status::Unknown) { NO_PLAN } else { 0 })

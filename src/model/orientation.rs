@@ -2,6 +2,7 @@
 
 use super::Model;
 use super::array::{Array, Axis};
+use super::graph::Op;
 
 /// The transpose must be this many times closer to reciprocal before it is suspected.
 const CLEARLY_CLOSER: f64 = 2.0;
@@ -20,13 +21,17 @@ pub(crate) fn matrices(model: &Model) -> Vec<Matrix<'_>> {
     let movements = graph.reachable(
         model.flows.iter().map(|flow| flow.node).filter(|flow| !graph[*flow].shape.doubled().is_empty()),
     );
+    let used = graph.reachable(model.states.iter().map(|state| state.update));
+    let is_turned =
+        |matrix| used.iter().any(|id| matches!(graph[*id].op, Op::Transpose(x, _) if x == matrix));
     let mut matrices = Vec::new();
     for parameter in &model.parameters {
         let [dimension] = graph[parameter.node].shape.doubled()[..] else { continue };
         let moves_people = movements.binary_search(&parameter.node).is_ok();
         let plain =
             graph.constant(parameter.node).filter(|matrix| matrix.shape.axes().count() == 2 && !moves_people);
-        let looks_transposed = plain.is_some_and(|matrix| {
+        // A model that transposes the matrix has already followed the advice.
+        let looks_transposed = plain.filter(|_| !is_turned(parameter.node)).is_some_and(|matrix| {
             let people = population(model, dimension);
             let error = unreciprocated(matrix, &people);
             error > 0.05 && error > CLEARLY_CLOSER * unreciprocated(&matrix.transpose(dimension), &people)

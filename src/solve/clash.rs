@@ -53,8 +53,14 @@ impl Clash {
         let mut limits = Vec::new();
         for at in clashing {
             let others: Vec<usize> = (0..model.limits.len()).filter(|other| *other != at).collect();
-            let Solution { plan, stopped, .. } =
-                solve_with(model, &others, Some(&model.limits[at]), control)?;
+            let solution = solve_with(model, &others, Some(&model.limits[at]), control)?;
+            if solution.is_infeasible() {
+                message += &format!(
+                    "; even without `{}`, the other limits cannot all be met",
+                    model.limits[at].name
+                );
+            }
+            let Solution { plan, stopped, .. } = solution;
             let nearest = plan
                 .map(|(plan, _)| assess(model, &plan))
                 .transpose()?
