@@ -231,13 +231,26 @@ impl Table {
         if let [sheet] = self.sheets.as_slice() { Ok(sheet) } else { Err(self.several_sheets()) }
     }
 
-    /// The rows under the first row that `is_header` accepts, if there is one.
+    /// The rows under the widest row that `is_header` accepts, if there is one.
     pub fn find(&self, is_header: impl Fn(&Row) -> bool) -> Result<Option<Records<'_>>> {
+        // A title or a line of export details may mention a column, but is narrower than the header.
+        self.find_best(is_header, |row| row.filled().count())
+    }
+
+    /// For headings that are labels: if they are numbers, a later row of values may hold them all too.
+    pub fn find_first(&self, is_header: impl Fn(&Row) -> bool) -> Result<Option<Records<'_>>> {
+        self.find_best(is_header, |_| 0)
+    }
+
+    fn find_best(
+        &self,
+        is_header: impl Fn(&Row) -> bool,
+        merit: fn(&Row) -> usize,
+    ) -> Result<Option<Records<'_>>> {
         let mut found = self.sheets.iter().filter_map(|sheet| {
-            // A title or a line of export details may mention a column, but is narrower than the header.
             let candidates =
                 sheet.rows.iter().take(HEADER_ROWS).enumerate().filter(|(_, row)| is_header(row));
-            Some((sheet, candidates.min_by_key(|(_, row)| std::cmp::Reverse(row.filled().count()))?.0))
+            Some((sheet, candidates.min_by_key(|(_, row)| std::cmp::Reverse(merit(row)))?.0))
         });
         let Some((sheet, at)) = found.next() else { return Ok(None) };
         if found.next().is_some() {

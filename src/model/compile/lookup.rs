@@ -80,7 +80,9 @@ impl Lookup<'_> {
                 let positions = row.filled().filter_map(|column| dimension.position(row.text(column)));
                 positions.collect::<FxHashSet<_>>().len()
             };
-            let Some(records) = table.find(|row| labels(row) >= dimension.labels.len())? else { continue };
+            let Some(records) = table.find_first(|row| labels(row) >= dimension.labels.len())? else {
+                continue;
+            };
             let down: Vec<usize> = depths.clone().filter(|depth| *depth != across).collect();
             let columns = self.label_columns(&records, across)?;
             let keys = match down[..] {
