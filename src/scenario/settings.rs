@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::SECTIONS;
 use super::document::{Entries, Item, Value};
+use super::expression::is_name_part;
 use super::extend::drop_opposite_goal;
 use crate::error::{Error, Result, Source, Span, nearest};
 
@@ -117,8 +118,9 @@ fn assign(document: &mut Item, path: &[&str], item: Item) -> Result<()> {
             Err(error.suggest(name, names(path[0])))
         }
         [section @ ("parameters" | "define" | "compartments"), name] if declared(section, name).is_none() => {
-            // A new entry is legitimate, but one letter away from an old one it is a slip.
-            match nearest(name, names(section).map(String::as_str)).filter(|_| !item.is_table()) {
+            // A new entry is legitimate, but unused and one letter away from an old one it is a slip.
+            let is_meant = item.is_table() || mentions(document, name);
+            match nearest(name, names(section).map(String::as_str)).filter(|_| !is_meant) {
                 Some(near) => {
                     Err(item.key.error(format!("there is no `{name}` under [{section}]")).hint(format!(
                         "did you mean `{near}`? To add a new one, write its value as {{ {} = ... }}",
@@ -129,6 +131,16 @@ fn assign(document: &mut Item, path: &[&str], item: Item) -> Result<()> {
             }
         }
         _ => insert(document, path, item),
+    }
+}
+
+/// Whether any text under `item` has `name` as a word.
+fn mentions(item: &Item, name: &str) -> bool {
+    match &item.value {
+        Value::Text(text) => text.split(|c| !is_name_part(c)).any(|word| word == name),
+        Value::List(items) => items.iter().any(|item| mentions(item, name)),
+        Value::Table(entries) => entries.iter().any(|(key, item)| key != "title" && mentions(item, name)),
+        _ => false,
     }
 }
 
