@@ -9,7 +9,7 @@ use crate::error::{Error, Result, Span};
 use crate::model::arithmetic::Binary;
 use crate::model::array::{Array, Axis, Shape};
 use crate::model::calendar::Steps;
-use crate::model::graph::{NodeId, Op, check_size};
+use crate::model::graph::{MAX_GRAPH_DEPTH, NodeId, Op, check_size, too_deep};
 use crate::model::{State, Stepping};
 use crate::scenario::document::{Item, Value};
 use crate::scenario::expression::Expression;
@@ -87,7 +87,10 @@ impl<'a> Compiler<'a> {
         if let Some(known) = seen.get(&x) {
             return Ok(*known);
         }
+        // One initial value may lead to another, outside any expression.
+        self.depth += 1;
         let node = match self.graph[x].op {
+            _ if self.depth > MAX_GRAPH_DEPTH => return Err(too_deep()),
             _ if !self.graph[x].needs.instant => x,
             Op::State(state) => self.initial_of(state)?,
             Op::Elapsed => self.graph.number(0.0)?,
@@ -97,6 +100,7 @@ impl<'a> Compiler<'a> {
                 self.graph.add(op).and_then(|node| self.graph.broadcast(node, &shape))?
             }
         };
+        self.depth -= 1;
         seen.insert(x, node);
         Ok(node)
     }
