@@ -1,4 +1,20 @@
 //! The real binary, end to end. One test program, so that the library is linked once.
 
+mod aggregates;
+mod arrays;
+mod commands;
+mod errors;
+mod examples;
+mod expressions;
+mod infeasible;
+mod levers;
+mod matrix_tables;
+mod pitfalls;
+mod plan_files;
 mod reference_regional;
+mod settings;
+mod size_limits;
 mod support;
+mod tables;
+mod time_tables;
+mod workbooks;

@@ -16,6 +16,7 @@ pub fn example(name: &str) -> String {
 }
 
 /// A file of the reference material, which is kept beside the project and not in it.
+#[expect(clippy::explicit_write)]
 pub fn shared(path: &str) -> Option<PathBuf> {
     let path = root().join("../shared").join(path);
     if !path.exists() {
@@ -122,5 +123,39 @@ pub fn assert_close(found: &Value, expected: f64, tolerance: f64, what: impl std
 pub fn assert_mentions(text: &str, parts: &[&str]) {
     for part in parts {
         assert!(text.contains(part), "expected `{part}` in:\n{text}");
+    }
+}
+
+/// A scenario of `steps` steps by `method`, whose other lines are `body`.
+pub fn scenario(method: &str, steps: usize, body: &str) -> Folder {
+    Folder::with(&format!("format = 1\ntime.method = \"{method}\"\ntime.steps = {steps}\n{body}"))
+}
+
+impl Folder {
+    /// The outcomes of simulating this folder's scenario.
+    #[track_caller]
+    pub fn outcomes(&self, flags: &[&str]) -> Value {
+        self.json(&[&["simulate", "."], flags].concat())["outcomes"].take()
+    }
+
+    /// Checks the value of each expression, as an outcome of this folder's scenario.
+    #[track_caller]
+    pub fn assert_values(&self, flags: &[&str], cases: &[(&str, f64)]) {
+        let settings: Vec<String> = cases
+            .iter()
+            .enumerate()
+            .map(|(at, (text, _))| format!("--set=outcomes.case{at}={text:?}"))
+            .collect();
+        let outcomes = self
+            .outcomes(&flags.iter().copied().chain(settings.iter().map(String::as_str)).collect::<Vec<_>>());
+        for (at, (text, expected)) in cases.iter().enumerate() {
+            assert_close(&outcomes[format!("case{at}")], *expected, 1e-12, text);
+        }
+    }
+
+    /// Checks that simulating this folder's scenario is refused, with a message that has all of `parts`.
+    #[track_caller]
+    pub fn assert_refused(&self, flags: &[&str], parts: &[&str]) {
+        assert_mentions(&self.refusal(&[&["simulate", "."], flags].concat()), parts);
     }
 }
