@@ -231,13 +231,26 @@ impl Table {
         if let [sheet] = self.sheets.as_slice() { Ok(sheet) } else { Err(self.several_sheets()) }
     }
 
-    /// The rows under the first row that `is_header` accepts, if there is one.
+    /// The rows under the widest row that `is_header` accepts, if there is one.
     pub fn find(&self, is_header: impl Fn(&Row) -> bool) -> Result<Option<Records<'_>>> {
+        // A title or a line of export details may mention a column, but is narrower than the header.
+        self.find_best(is_header, |row| row.filled().count())
+    }
+
+    /// For headings that are labels: if they are numbers, a later row of values may hold them all too.
+    pub fn find_first(&self, is_header: impl Fn(&Row) -> bool) -> Result<Option<Records<'_>>> {
+        self.find_best(is_header, |_| 0)
+    }
+
+    fn find_best(
+        &self,
+        is_header: impl Fn(&Row) -> bool,
+        merit: fn(&Row) -> usize,
+    ) -> Result<Option<Records<'_>>> {
         let mut found = self.sheets.iter().filter_map(|sheet| {
-            // A title or a line of export details may mention a column, but is narrower than the header.
             let candidates =
                 sheet.rows.iter().take(HEADER_ROWS).enumerate().filter(|(_, row)| is_header(row));
-            Some((sheet, candidates.min_by_key(|(_, row)| std::cmp::Reverse(row.filled().count()))?.0))
+            Some((sheet, candidates.min_by_key(|(_, row)| std::cmp::Reverse(merit(row)))?.0))
         });
         let Some((sheet, at)) = found.next() else { return Ok(None) };
         if found.next().is_some() {
@@ -287,8 +300,15 @@ impl<'a> Records<'a> {
             let width = header.filled().last().map_or(0, |last| last + 1);
             let numeric_width =
                 (0..width).rfind(|c| rows.iter().any(|row| row.is_number(*c))).map_or(0, |c| c + 1);
-            let shifted =
-                |row: &&&Row| row.filled().any(|column| column >= width) || row.cells.len() < numeric_width;
+            // An empty column at the end hides a field too many, but the row is then longer than the others.
+            let usual = rows.iter().map(|row| row.cells.len()).min().unwrap_or(0).max(header.cells.len());
+            let regular = rows.iter().filter(|row| row.cells.len() <= usual);
+            let usual_width =
+                regular.filter_map(|row| row.filled().last()).max().map_or(width, |last| last + 1);
+            let shifted = |row: &&&Row| {
+                let limit = if row.cells.len() > usual { usual_width.min(width) } else { width };
+                row.filled().any(|column| column >= limit) || row.cells.len() < numeric_width
+            };
             if let Some(row) = rows.iter().find(shifted) {
                 return Err(sheet
                     .error(row, format!("the row has {} fields, but the header has {width} columns", row.cells.len()))

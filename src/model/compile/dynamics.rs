@@ -1,7 +1,5 @@
 //! Compartments, flows and lags: how the state starts and how it changes.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashMap;
 
 use super::Compiler;
@@ -11,7 +9,7 @@ use crate::error::{Error, Result, Span};
 use crate::model::arithmetic::Binary;
 use crate::model::array::{Array, Axis, Shape};
 use crate::model::calendar::Steps;
-use crate::model::graph::{NodeId, Op, check_size};
+use crate::model::graph::{MAX_GRAPH_DEPTH, NodeId, Op, check_size, too_deep};
 use crate::model::{State, Stepping};
 use crate::scenario::document::{Item, Value};
 use crate::scenario::expression::Expression;
@@ -80,6 +78,7 @@ impl<'a> Compiler<'a> {
 
     /// `x` at the start of step 1: a constant, unless it needs a lever.
     pub(super) fn at_start(&mut self, x: NodeId) -> Result<NodeId> {
+        self.parameter_reads_state |= self.resolving.iter().any(|(kind, _)| *kind == Kind::Parameter);
         let x = self.with_initial_state(x, &mut FxHashMap::default())?;
         if self.graph.constant(x).is_some() { Ok(x) } else { self.graph.add(Op::Total(x, Steps::only(0))) }
     }
@@ -88,7 +87,10 @@ impl<'a> Compiler<'a> {
         if let Some(known) = seen.get(&x) {
             return Ok(*known);
         }
+        // One initial value may lead to another, outside any expression.
+        self.depth += 1;
         let node = match self.graph[x].op {
+            _ if self.depth > MAX_GRAPH_DEPTH => return Err(too_deep()),
             _ if !self.graph[x].needs.instant => x,
             Op::State(state) => self.initial_of(state)?,
             Op::Elapsed => self.graph.number(0.0)?,
@@ -98,17 +100,18 @@ impl<'a> Compiler<'a> {
                 self.graph.add(op).and_then(|node| self.graph.broadcast(node, &shape))?
             }
         };
+        self.depth -= 1;
         seen.insert(x, node);
         Ok(node)
     }
 
     pub(super) fn lag(&mut self, x: &Expression, first: &Expression, site: Site) -> Result<NodeId> {
+        let written = [x, first].map(|argument| site.quote(argument).to_owned());
         let first_span = site.of(first);
         let first = self.expression(first, site).and_then(|first| self.at_start(first))?;
         let shape = self.constant(first, &first_span)?.shape.clone();
-        let place = (Arc::as_ptr(&site.span.source) as usize, site.span.range.start, x.range.start);
         let remembered = Item::new(Value::Text(site.quote(x).to_owned()), site.of(x));
-        let (position, earlier) = self.lags.insert_full(place, Lag { remembered, first });
+        let (position, earlier) = self.lags.insert_full(written, Lag { remembered, first });
         if earlier.is_none() {
             self.shapes.push(Shape::default());
         }
