@@ -32,6 +32,15 @@ DEPLETION: list[tuple[str, int, dict[str, object], float]] = [
         3772440.406,
     ),
 ]
+REWRITINGS: dict[str, list[str]] = {
+    "as shipped": [],
+    "`rate` for `amount`": ["flows.new.rate=I * (transmission * KI) * moving"],
+    "an unused compartment": ["compartments.Visitors=5", 'flows.leaving={ from = "Visitors", rate = 0.1 }'],
+    "deaths from the final state": ["outcomes.death=cost_death * final(D)"],
+    "divided by the living and dead": [
+        "flows.new.amount=moving * KI * N * transmission * S * I / (S + I + R + D)"
+    ],
+}
 
 
 def solve(bench: Bench, days: int, gap: float, *flags: str) -> Run:
@@ -85,5 +94,21 @@ def depletion(bench: Bench) -> bool:
     return all(met)
 
 
+def rewritten(bench: Bench) -> bool:
+    days = SMOKE_DAYS if bench.smoke else 90
+    report.table(f"Instance 5 at {days} days, written in other ways", "Form", *report.RUN_HEADINGS)
+    runs = []
+    for name, settings in REWRITINGS.items():
+        flags = [f"--set={setting}" for setting in settings]
+        runs.append(solve(bench, days, 1e-9, "--variant=instance-5", *flags))
+        report.row(name, *report.figures(runs[-1]))
+    agree = all(run.is_optimal() and run.reaches(runs[0].result["value"], 1e-9) for run in runs)
+    spread = max(run.seconds for run in runs) / min(run.seconds for run in runs)
+    return report.target(
+        f"The slowest took {spread:.1f} times as long as the fastest. The same proof, within a factor of 2",
+        agree and spread <= 2,
+    )
+
+
 def run(bench: Bench) -> bool:
-    return all([published(bench), against_scip(bench), depletion(bench)])
+    return all([published(bench), against_scip(bench), depletion(bench), rewritten(bench)])

@@ -30,6 +30,12 @@ mod results;
 
 mod facade;
 
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+pub mod bench;
+#[cfg(test)]
+mod testing;
+
 pub use error::{Error, ErrorKind};
 pub use facade::{Options, Progress, Scenario};
 pub use results::{Check, Report, Status};

@@ -2,11 +2,14 @@
 //!
 //! Nothing is fused or reordered, so every width and instruction set gives the same bits.
 
+use std::ops::Range;
+
 use pulp::{Arch, Simd, WithSimd};
 
 use super::kernel::Kernel;
 use super::tape::{Instruction, Opcode};
 use crate::model::arithmetic::{Binary, Unary, select};
+use crate::model::lever::{Level, Rules};
 
 /// Candidates evaluated together. Fewer would spend their time decoding instructions.
 pub(crate) const WIDTH: usize = 32;
@@ -59,16 +62,25 @@ impl<'k, const W: usize> Lanes<'k, W> {
     }
 
     #[inline]
-    pub fn set_state(&mut self, lane: usize, state: &[f64]) {
-        self.registers.iter_mut().zip(state).for_each(|(register, value)| register.0[lane] = *value);
+    pub fn state(&mut self, state: usize) -> &mut [f64; W] {
+        &mut self.registers[state].0
     }
 
-    /// Sets the levels of `lane`, now and in the step before, from functions of the cell.
+    /// Sets the levels of some lanes, now and in the step before, from functions of the cell.
     #[inline]
-    pub fn set_levels(&mut self, lane: usize, now: impl Fn(usize) -> f64, before: impl Fn(usize) -> f64) {
+    pub fn set_levels(
+        &mut self,
+        lanes: Range<usize>,
+        now: impl Fn(usize) -> f64,
+        before: impl Fn(usize) -> f64,
+    ) {
         let tape = &self.kernel.tape;
-        tape.levels.iter().for_each(|(cell, register)| self.registers[*register].0[lane] = now(*cell));
-        tape.previous.iter().for_each(|(cell, register)| self.registers[*register].0[lane] = before(*cell));
+        tape.levels
+            .iter()
+            .for_each(|(cell, register)| self.registers[*register].0[lanes.clone()].fill(now(*cell)));
+        tape.previous
+            .iter()
+            .for_each(|(cell, register)| self.registers[*register].0[lanes.clone()].fill(before(*cell)));
     }
 
     pub fn step(&mut self) {
@@ -99,8 +111,37 @@ impl<'k, const W: usize> Lanes<'k, W> {
         self.gain(self.kernel.metrics.len())
     }
 
+    /// Runs `plans` plans of `unit` from the start, whose level is `level(plan, cell, step)`. Shows `after` each step.
+    pub fn run(
+        &mut self,
+        unit: usize,
+        rules: &[&Rules],
+        plans: usize,
+        level: impl Fn(usize, usize, usize) -> Level,
+        mut after: impl FnMut(&Self),
+    ) {
+        self.kernel
+            .states
+            .iter()
+            .enumerate()
+            .for_each(|(at, state)| self.state(at).fill(state.initial[unit]));
+        for step in 0..self.kernel.steps {
+            self.move_to(unit, step);
+            for lane in 0..plans {
+                let before = |cell: usize| {
+                    step.checked_sub(1)
+                        .map_or(rules[cell].previous_at_start(), |step| level(lane, cell, step).into())
+                };
+                self.set_levels(lane..lane + 1, |cell| level(lane, cell, step).into(), before);
+            }
+            self.step();
+            after(self);
+            self.carry();
+        }
+    }
+
     /// Makes the next state the current one.
-    pub fn carry(&mut self) {
+    fn carry(&mut self) {
         let states = self.kernel.states.len();
         self.next.clear();
         self.next.extend(self.kernel.tape.outputs[..states].iter().map(|register| self.registers[*register]));

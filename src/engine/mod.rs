@@ -9,3 +9,6 @@ pub(crate) mod reference;
 mod step;
 pub(crate) mod structure;
 mod tape;
+
+#[cfg(test)]
+mod tests;

@@ -23,8 +23,8 @@ pub(crate) struct Rules {
     /// For each step, whether the level may differ from that of the step before.
     pub may_change: std::sync::Arc<[bool]>,
     pub before: Option<Level>,
-    /// The level before the window, and after it.
-    pub outside: [Level; 2],
+    /// The level of each step outside the window.
+    pub outside: Vec<Level>,
     pub baseline: Level,
     pub max_changes: Option<usize>,
     pub levels: Vec<LevelRules>,
@@ -52,7 +52,8 @@ pub(crate) struct Breach {
 impl Rules {
     /// The level of a step in which nothing is decided.
     pub fn fixed(&self, step: usize) -> Option<Level> {
-        (!self.window.contains(step)).then(|| self.outside[usize::from(step > self.window.last)])
+        (!self.window.contains(step))
+            .then(|| self.outside[if step < self.window.first { step } else { step - self.window.count() }])
     }
 
     /// What `changed` compares step 1 with: a level, or -1 for none.

@@ -14,6 +14,7 @@ pub(super) fn within(caps: &[Cap], metrics: &[f64]) -> bool {
     caps.iter().all(|cap| metrics[cap.metric] <= cap.most)
 }
 
+#[inline]
 pub(super) fn dot(weights: &[f64], values: &[f64]) -> f64 {
     weights.iter().zip(values).map(|(weight, value)| weight * value).sum()
 }
@@ -30,11 +31,13 @@ pub(super) struct Frontier {
     criteria: usize,
     /// In order of the goal.
     pub candidates: Vec<Candidate>,
+    goals: Vec<f64>,
+    last_cover: usize,
 }
 
 impl Frontier {
     pub fn new(criteria: usize) -> Self {
-        Self { criteria, candidates: Vec::new() }
+        Self { criteria, candidates: Vec::new(), goals: Vec::new(), last_cover: 0 }
     }
 }
 
@@ -43,17 +46,35 @@ impl Collector for Frontier {
         f64::INFINITY
     }
 
+    #[inline]
     fn offer(&mut self, metrics: &[f64], levels: impl FnOnce() -> Vec<Level>) {
         let covers =
             |better: &[f64], worse: &[f64]| better[..self.criteria].iter().zip(worse).all(|(a, b)| a <= b);
-        let at = self.candidates.partition_point(|kept| kept.metrics[0] <= metrics[0]);
-        // With one budget the frontier is a staircase, and only the step before can cover the newcomer.
-        let rivals = if self.criteria <= 2 { at.saturating_sub(1) } else { 0 };
-        if self.candidates[rivals..at].iter().rev().any(|kept| covers(&kept.metrics, metrics)) {
+        // Plans arrive in runs of similar ones, so the candidate that covered the last is likely to cover this.
+        if self.candidates.get(self.last_cover).is_some_and(|kept| covers(&kept.metrics, metrics)) {
             return;
         }
-        self.candidates.retain(|kept| !covers(metrics, &kept.metrics));
-        let at = self.candidates.partition_point(|kept| kept.metrics[0] <= metrics[0]);
-        self.candidates.insert(at, Candidate { metrics: metrics.to_vec(), levels: levels() });
+        let at = self.goals.partition_point(|goal| *goal <= metrics[0]);
+        // With one budget the frontier is a staircase, and only a step's neighbours can cover it or be covered.
+        let staircase = self.criteria <= 2;
+        let mut rivals = if staircase { at.saturating_sub(1) } else { 0 }..at;
+        if let Some(cover) = rivals.rfind(|rival| covers(&self.candidates[*rival].metrics, metrics)) {
+            self.last_cover = cover;
+            return;
+        }
+        let first = self.goals.partition_point(|goal| *goal < metrics[0]);
+        let mut next = first;
+        while let Some(kept) = self.candidates.get(next) {
+            if covers(metrics, &kept.metrics) {
+                self.candidates.remove(next);
+                self.goals.remove(next);
+            } else if staircase {
+                break;
+            } else {
+                next += 1;
+            }
+        }
+        self.goals.insert(first, metrics[0]);
+        self.candidates.insert(first, Candidate { metrics: metrics.to_vec(), levels: levels() });
     }
 }

@@ -24,7 +24,7 @@ pub enum Method {
 }
 
 /// Up to this many operations, which take under a second, trying everything is the quickest proof.
-const ENUMERATION_WORK: f64 = 1e9;
+const ENUMERATION_WORK: f64 = 4e8;
 
 impl Method {
     const NAMES: [(&str, Self); 4] = [

@@ -129,3 +129,6 @@ pub(crate) fn solve(model: &Model, method: Method, control: &Control) -> Result<
         stopped: if proved { Stop::Proved } else { control.stopped().unwrap_or(found.stop) },
     })
 }
+
+#[cfg(test)]
+mod tests;

@@ -17,8 +17,6 @@ use crate::engine::enclosure::MARGIN;
 use crate::engine::kernel::Cap;
 
 const MAX_PRICINGS: usize = 40;
-/// With several times this many units, the first prices come from a sample of this size.
-const SAMPLE: usize = 48;
 
 /// Searches with bounds, in rounds up to `max_effort`.
 pub(super) fn search(units: &[Unit], max_effort: usize, control: &Control) -> Found {
@@ -35,6 +33,7 @@ pub(super) fn search(units: &[Unit], max_effort: usize, control: &Control) -> Fo
     }
     let mut market = Market::new(&units, units[0].kernel.shared_caps.clone(), control);
     market.start();
+    market.guess_prices();
     for effort in 0..=max_effort {
         market.find_prices(effort);
         market.close_gap(effort);
@@ -106,18 +105,23 @@ impl<'a> Market<'a> {
         self.pools.iter().map(|pool| cheapest(&pool.candidates, weights).1).collect()
     }
 
+    /// The sum of the units' own gaps under the best prices.
+    fn unproved(&self) -> f64 {
+        self.best_known(&self.found.prices).iter().zip(&self.floors).map(|(known, floor)| known - floor).sum()
+    }
+
     /// Searches each unit that has an aim, and gives each one's bound.
     fn search_units(
         &mut self,
         weights: &[f64],
-        effort: Option<usize>,
+        work: impl Fn(&mut Prover) + Sync,
         aim: impl Fn(usize) -> Option<Aim> + Sync,
     ) -> Vec<f64> {
         let control = self.control.for_part(self.units.len());
         let search = |(at, (unit, pool)): (usize, (&&Unit, &mut Frontier))| {
             let Some(aim) = aim(at) else { return (f64::NEG_INFINITY, None) };
             let mut prover = Prover::new(unit, weights, aim, pool, &control);
-            effort.into_iter().for_each(|effort| prover.run(effort));
+            work(&mut prover);
             let stop = if prover.is_cramped() { Stop::MemoryLimit } else { Stop::Finished };
             (prover.bound(), (prover.is_spent() && !prover.is_settled()).then_some(stop))
         };
@@ -140,42 +144,35 @@ impl<'a> Market<'a> {
         selection.bound
     }
 
-    /// Fills the pools with simple plans, so that even a search stopped at once has an answer if they give one.
+    /// Gets simple plans and a rough bound, so that even a search that is soon stopped has an answer.
     fn start(&mut self) {
         let prices = self.found.prices.clone();
-        if self.search_units(&prices, None, |_| Some(Aim::Best)).contains(&f64::INFINITY) {
+        if self.search_units(&prices, |_| {}, |_| Some(Aim::Best)).contains(&f64::INFINITY) {
             return self.raise_bound(f64::INFINITY);
         }
         self.select(0);
-        if self.units.len() < 4 * SAMPLE || self.caps.is_empty() || self.found.plan.is_none() {
-            return;
-        }
-        // The sample gets the share of each budget that it is seen to need, at the prices of the simple plans.
-        let picked = || (0..SAMPLE).map(|at| at * self.units.len() / SAMPLE);
-        let (menus, sample): (_, Vec<&Unit>) = (self.menus(), picked().map(|at| self.units[at]).collect());
-        let share = |cap: &Cap| {
-            let size =
-                |at: usize| menus[at].iter().map(|plan| plan.metrics[cap.metric].abs()).fold(0.0, f64::max);
-            Cap {
-                most: cap.most * picked().map(size).sum::<f64>()
-                    / (0..menus.len()).map(size).sum::<f64>().max(f64::MIN_POSITIVE),
-                ..*cap
+        let floors = self.search_units(&prices, |prover| prover.bound_roughly(), |_| Some(Aim::Best));
+        self.raise_bound(self.total(&floors, &prices));
+    }
+
+    /// Finds nearly the right prices by local search alone, which costs a fraction of what bounds do.
+    fn guess_prices(&mut self) {
+        for _ in 0..MAX_PRICINGS {
+            let prices = self.pool_prices();
+            let promised = self.total(&self.best_known(&prices), &prices);
+            self.search_units(&prices, |prover| prover.descend(), |_| Some(Aim::Best));
+            let reached = self.total(&self.best_known(&prices), &prices);
+            if self.is_over() || reached >= promised - 1e-4 * promised.abs() {
+                break;
             }
-        };
-        let quiet = Control { gap: 1e-3, progress: &|_, _| {}, ..*self.control };
-        let mut trial = Market::new(&sample, self.caps.iter().map(share).collect(), &quiet);
-        trial.start();
-        trial.find_prices(0);
-        for factor in [0.85, 1.15] {
-            let prices: Vec<f64> = trial
-                .found
-                .prices
-                .iter()
-                .enumerate()
-                .map(|(at, price)| if at == 0 { *price } else { price * factor })
-                .collect();
-            self.price_units(prices, 0);
         }
+        self.select(0);
+    }
+
+    /// The best prices if the pools held every plan.
+    fn pool_prices(&self) -> Vec<f64> {
+        let (menus, goal) = (self.menus(), goal_only(self.found.prices.len()));
+        if menus.iter().any(|menu| menu.is_empty()) { goal } else { best_prices(&menus, &goal, &self.caps) }
     }
 
     /// Bounds every unit under `prices`, and keeps them if they give the best total so far.
@@ -188,9 +185,11 @@ impl<'a> Market<'a> {
         } else {
             vec![f64::NEG_INFINITY; known.len()]
         };
-        let mut floors = self.search_units(&prices, Some(effort), |at| {
-            (earlier[at] < known[at] - slack).then_some(Aim::Within(slack))
-        });
+        let mut floors = self.search_units(
+            &prices,
+            |prover| prover.run(effort),
+            |at| (earlier[at] < known[at] - slack).then_some(Aim::Within(slack)),
+        );
         floors.iter_mut().zip(earlier).for_each(|(floor, earlier)| *floor = floor.max(earlier));
         let total = self.total(&floors, &prices);
         if total >= self.total(&self.floors, &self.found.prices) {
@@ -203,20 +202,20 @@ impl<'a> Market<'a> {
     fn find_prices(&mut self, effort: usize) {
         let goal = goal_only(self.found.prices.len());
         let mut tried: Option<Vec<f64>> = None;
-        for _ in 0..MAX_PRICINGS {
+        for pricing in 0..MAX_PRICINGS as i32 {
             if self.is_over() {
                 return;
             }
-            let menus = self.menus();
-            let prices = if menus.iter().any(|menu| menu.is_empty()) {
-                goal.clone()
-            } else {
-                best_prices(&menus, &goal, &self.caps)
-            };
+            let mut prices = self.pool_prices();
+            // Until the pools hold a plan that fits, their prices are as high as can be, which makes for hard searches.
+            let caution = if self.found.plan.is_none() { (1e-3 * 8f64.powi(pricing)).min(1.0) } else { 1.0 };
+            prices[1..].iter_mut().for_each(|price| *price *= caution);
             // The pools promise this much. Prices that come close to it are as good as any.
             let promised = self.total(&self.best_known(&prices), &prices);
-            let tolerance = 0.05 * self.control.allowance(promised)
-                + 1e-3 * (self.found.value - promised).max(0.0).min(promised.abs());
+            let unproved = self.unproved().min(self.found.value - promised) * f64::from(effort > 0);
+            let margin =
+                (1e-3 * (self.found.value - promised)).max(0.5 * unproved).min(1e-3 * promised.abs());
+            let tolerance = 0.05 * self.control.allowance(promised) + margin.max(0.0);
             let is_enough =
                 |prices: &Vec<f64>| self.total(&self.best_known(prices), prices) >= promised - tolerance;
             if tried.as_ref().is_some_and(is_enough) {
@@ -225,12 +224,7 @@ impl<'a> Market<'a> {
             let prices =
                 if effort > 0 && is_enough(&self.found.prices) { self.found.prices.clone() } else { prices };
             self.price_units(prices.clone(), effort);
-            if self.found.plan.is_none()
-                || self.units.len() < 4 * SAMPLE
-                || self.control.proves(promised, self.found.bound)
-            {
-                self.select(0);
-            }
+            self.select(0);
             if self.found.plan.is_none() && prices != goal {
                 self.rule_out(&prices, effort);
             }
@@ -241,7 +235,7 @@ impl<'a> Market<'a> {
     /// With no plan in sight, the prices may show that the budgets cannot be met whatever the goal.
     fn rule_out(&mut self, prices: &[f64], effort: usize) {
         let budgets = [&[0.0], &prices[1..]].concat();
-        let floors = self.search_units(&budgets, Some(effort), |_| Some(Aim::Best));
+        let floors = self.search_units(&budgets, |prover| prover.run(effort), |_| Some(Aim::Best));
         if self.total(&floors, &budgets) > 0.0 {
             self.raise_bound(f64::INFINITY);
         }
@@ -257,14 +251,16 @@ impl<'a> Market<'a> {
         while !self.is_over() && total.is_finite() {
             let needed = self.found.value - self.control.allowance(self.found.value) - total;
             // Where the units' own gaps are most of the whole, more effort on those comes first.
-            let unproved = self.total(&self.best_known(&prices), &prices) - total;
-            if reach >= needed || (effort == 0 && unproved > 0.5 * needed) {
+            if reach >= needed || (effort < 3 && self.unproved() > 0.5 * needed) {
                 return;
             }
             let first = if needed.is_finite() { needed / 16.0 } else { f64::INFINITY };
             reach = if reach == 0.0 { first } else { needed.min(4.0 * reach) };
-            let beyond =
-                self.search_units(&prices, Some(effort), |at| Some(Aim::AllUpTo(floors[at] + reach)));
+            let beyond = self.search_units(
+                &prices,
+                |prover| prover.run(effort),
+                |at| Some(Aim::AllUpTo(floors[at] + reach)),
+            );
             let covered = beyond
                 .iter()
                 .zip(&floors)

@@ -52,6 +52,11 @@ impl<'a> Unit<'a> {
         self.rule_set.as_ref().map(|set| &set.exact)
     }
 
+    /// Whether trying every sequence would take more than minutes.
+    pub fn is_vast(&self) -> bool {
+        self.rule_set.as_ref().is_none_or(|set| set.count.1 * self.kernel.operations() as f64 > 1e11)
+    }
+
     pub fn caps(&self) -> &[Cap] {
         &self.kernel.own_caps[self.index]
     }
@@ -82,30 +87,10 @@ impl<'a> Unit<'a> {
         Some((0..choices.iter().map(Vec::len).max().unwrap_or(0)).map(plan).collect())
     }
 
-    /// Runs up to a lane's width of plans, whose level is `level(plan, cell, step)`. Shows `after` each step.
-    fn run(&self, plans: usize, level: impl Fn(usize, usize, usize) -> Level, mut after: impl FnMut(&Lanes)) {
-        let mut lanes = Lanes::new(self.kernel);
-        let initial = self.kernel.initial_state(self.index);
-        (0..WIDTH).for_each(|lane| lanes.set_state(lane, &initial));
-        for step in 0..self.kernel.steps {
-            lanes.move_to(self.index, step);
-            for lane in 0..plans {
-                let before = |cell: usize| {
-                    step.checked_sub(1)
-                        .map_or(self.rules[cell].previous_at_start(), |step| level(lane, cell, step).into())
-                };
-                lanes.set_levels(lane, |cell| level(lane, cell, step).into(), before);
-            }
-            lanes.step();
-            after(&lanes);
-            lanes.carry();
-        }
-    }
-
     /// Tries up to a lane's width of plans, whose level is `level(plan, cell, step)`.
     pub fn try_block(&self, plans: usize, level: impl Fn(usize, usize, usize) -> Level) -> Vec<Trial> {
         let (mut sums, mut excess) = (vec![[0.0; WIDTH]; self.kernel.metrics.len()], [0.0; WIDTH]);
-        self.run(plans, level, |lanes| {
+        Lanes::<WIDTH>::new(self.kernel).run(self.index, &self.rules, plans, level, |lanes| {
             for (metric, sums) in sums.iter_mut().enumerate() {
                 sums.iter_mut().zip(lanes.gain(metric)).for_each(|(sum, gain)| *sum += gain);
             }
@@ -138,10 +123,16 @@ impl<'a> Unit<'a> {
 
     pub fn trajectory(&self, levels: &[Level]) -> Trajectory {
         let mut trajectory = vec![self.kernel.initial_state(self.index)];
-        let record = |lanes: &Lanes| {
+        let record = |lanes: &Lanes<1>| {
             trajectory.push((0..self.kernel.states.len()).map(|state| lanes.next_state(state)[0]).collect())
         };
-        self.run(1, |_, cell, step| levels[cell * self.kernel.steps + step], record);
+        Lanes::new(self.kernel).run(
+            self.index,
+            &self.rules,
+            1,
+            |_, cell, step| levels[cell * self.kernel.steps + step],
+            record,
+        );
         trajectory
     }
 }

@@ -155,3 +155,21 @@ fn a_negative_compartment_is_reported_not_clipped_and_solve_avoids_it() {
     );
     assert_eq!(number(&folder.json(&["solve", "."])["value"]), 11000000.0);
 }
+
+#[test]
+fn outside_may_be_an_expression_or_observed_levels() {
+    let folder = scenario(
+        "difference",
+        5,
+        "dimensions.level = ['0', '2', '7']
+         parameters.size = { over = 'level', values = [0, 2, 7] }
+         parameters.observed = { over = 'time', values = [7, 2, 99, 99, 7] }
+         compartments.X = { initial = 0, next = '10 * X + size[policy]' }
+         levers.policy = { choose = 'level', window = [3, 4] }",
+    );
+    for (outside, digits) in [("observed", 72007.0), ("if(step < 2, '2', if(step > 4, '7', 0))", 20007.0)] {
+        folder.assert_values(&[&format!("--set=levers.policy.outside={outside}")], &[("final(X)", digits)]);
+    }
+    folder.assert_refused(&["--set=levers.policy.outside=observed + 1"], &["`8` is not a label of `level`"]);
+    folder.assert_refused(&["--set=levers.policy.outside=X"], &["only on parameters and `step`"]);
+}

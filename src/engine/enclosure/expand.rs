@@ -329,6 +329,7 @@ impl Atoms<'_> {
 }
 
 impl Expansion {
+    #[inline]
     pub fn states(&self) -> usize {
         self.next.len()
     }
@@ -388,12 +389,14 @@ impl Expansion {
     }
 
     /// Extends `values` from the states to every variable.
+    #[inline]
     pub fn evaluate(&self, values: &mut Vec<f64>) {
         values.truncate(self.states());
         self.atoms.iter().for_each(|atom| values.push(atom.value(values)));
     }
 
     /// Extends `ranges` from the states to every variable.
+    #[inline]
     pub fn enclose(&self, ranges: &mut Vec<Interval>) {
         ranges.truncate(self.states());
         for atom in &self.atoms {

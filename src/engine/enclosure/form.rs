@@ -74,16 +74,6 @@ impl Form {
         }
         Interval::new(low, high)
     }
-
-    /// Adds `weight` times each factor to its variable's entry, and gives `weight` times the constant.
-    #[inline]
-    pub(super) fn spread(&self, weight: f64, factors: &mut [f64]) -> f64 {
-        if weight == 0.0 {
-            return 0.0;
-        }
-        self.terms.iter().for_each(|(variable, factor)| factors[*variable as usize] += weight * factor);
-        weight * self.constant
-    }
 }
 
 /// A function of one number that is monotone, and convex or concave, for positive numbers.
@@ -191,6 +181,7 @@ impl Atom {
     }
 
     /// The range of the atom when its operands lie in `x` and `y`.
+    #[inline]
     pub fn range(&self, x: Interval, y: Interval, ranges: &[Interval]) -> Interval {
         let verdict =
             |surely: bool, surely_not: bool| Interval::new(f64::from(surely), f64::from(!surely_not));

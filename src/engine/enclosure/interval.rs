@@ -28,6 +28,7 @@ impl Interval {
         Self { low, high: if high > f64::NEG_INFINITY { high } else { f64::INFINITY } }
     }
 
+    #[inline]
     pub fn point(value: f64) -> Self {
         Self::new(value, value)
     }
@@ -37,10 +38,12 @@ impl Interval {
         values.into_iter().map(Self::point).fold(Self::EMPTY, Self::hull)
     }
 
+    #[inline]
     pub fn is_empty(self) -> bool {
         self.low > self.high
     }
 
+    #[inline]
     pub fn is_finite(self) -> bool {
         self.low.is_finite() && self.high.is_finite()
     }
@@ -49,6 +52,7 @@ impl Interval {
         self.low <= value && value <= self.high
     }
 
+    #[inline]
     pub fn width(self) -> f64 {
         self.high - self.low
     }
@@ -57,10 +61,12 @@ impl Interval {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
 
+    #[inline]
     pub fn meet(self, other: Self) -> Self {
         Self { low: self.low.max(other.low), high: self.high.min(other.high) }
     }
 
+    #[inline]
     pub fn nearest(self, value: f64) -> f64 {
         value.max(self.low).min(self.high)
     }

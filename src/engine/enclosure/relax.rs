@@ -62,6 +62,8 @@ pub(crate) struct Relaxation {
     /// Below and above each atom.
     planes: Vec<[Plane; 2]>,
     points: Vec<Vec<f64>>,
+    /// The sum being bounded.
+    constant: f64,
     factors: Vec<f64>,
     /// For each open cell, the cost of each of its levels.
     choices: Vec<Vec<f64>>,
@@ -170,18 +172,32 @@ impl Relaxation {
         Some(if convex { [tangent, chord] } else { [chord, tangent] })
     }
 
-    /// A plane in the states that lies below the weighted sum of `forms` throughout the box: its constant and slopes.
+    /// Begins a weighted sum of forms.
     #[inline]
-    pub fn below<'f>(
-        &mut self,
-        step: &Expansion,
-        forms: impl IntoIterator<Item = (f64, &'f Form)>,
-    ) -> (f64, &[f64]) {
-        let states = step.states();
+    pub fn start(&mut self) {
+        self.constant = 0.0;
         self.factors.fill(0.0);
-        let mut constant = 0.0;
-        let mut add = |term: f64| constant += term - MARGIN * term.abs();
-        forms.into_iter().for_each(|(weight, form)| add(form.spread(weight, &mut self.factors)));
+    }
+
+    #[inline]
+    pub fn add(&mut self, weight: f64, form: &Form) {
+        if weight != 0.0 {
+            form.terms
+                .iter()
+                .for_each(|(variable, factor)| self.factors[*variable as usize] += weight * factor);
+            self.add_constant(weight * form.constant);
+        }
+    }
+
+    #[inline]
+    fn add_constant(&mut self, term: f64) {
+        self.constant += term - MARGIN * term.abs();
+    }
+
+    /// A plane in the states that lies below the sum throughout the box: its constant and slopes.
+    #[inline(always)]
+    pub fn finish(&mut self, step: &Expansion) -> (f64, &[f64]) {
+        let states = step.states();
         for (at, atom) in step.atoms.iter().enumerate().rev() {
             let weight = self.factors[states + at];
             if weight == 0.0 {
@@ -197,23 +213,25 @@ impl Relaxation {
                 continue;
             }
             let plane = self.planes[at][usize::from(weight < 0.0)];
-            add(weight * plane.constant);
-            add(atom.operands[0].spread(weight * plane.x, &mut self.factors));
-            add(atom.operands[1].spread(weight * plane.y, &mut self.factors));
+            self.add_constant(weight * plane.constant);
+            self.add(weight * plane.x, &atom.operands[0]);
+            self.add(weight * plane.y, &atom.operands[1]);
         }
-        for costs in self.choices.iter_mut().filter(|costs| !costs.is_empty()) {
-            add(Interval::spanning(costs.drain(..)).low);
+        while let Some(costs) = self.choices.pop() {
+            self.add_constant(if costs.is_empty() { 0.0 } else { Interval::spanning(costs).low });
         }
-        if !self.factors[..states].iter().fold(constant, |sum, factor| sum + factor).is_finite() {
-            self.factors.fill(0.0);
-            constant = f64::NEG_INFINITY;
+        if !self.factors[..states].iter().fold(self.constant, |sum, factor| sum + factor).is_finite() {
+            self.start();
+            self.constant = f64::NEG_INFINITY;
         }
-        (constant, &self.factors[..states])
+        (self.constant, &self.factors[..states])
     }
 
-    /// The least that the weighted sum of `forms` can be in the box, by the plane below it.
-    pub fn least<'f>(&mut self, step: &Expansion, forms: impl IntoIterator<Item = (f64, &'f Form)>) -> f64 {
-        let constant = self.below(step, forms).0;
+    /// The least that `weight * form` can be in the box, by the plane below it.
+    pub fn least(&mut self, step: &Expansion, weight: f64, form: &Form) -> f64 {
+        self.start();
+        self.add(weight, form);
+        let constant = self.finish(step).0;
         let terms =
             self.factors[..step.states()].iter().zip(&self.ranges).map(|(slope, range)| range.least(*slope));
         Interval::point(terms.fold(constant, |sum, term| sum + term - MARGIN * term.abs())).low

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use super::Compiler;
 use super::names::{self, Declaration, Kind};
-use super::terms::whole_number;
+use super::terms::{Site, whole_number};
 use crate::error::Result;
 use crate::model::array::{Axis, Shape};
 use crate::model::calendar::{End, Steps};
 use crate::model::graph::check_size;
 use crate::model::lever::{Level, LevelRules, Lever, Rules};
 use crate::scenario::document::{Item, Value};
+use crate::scenario::expression::{Expression, Term, is_name, parse};
 
 const KEYS: [&str; 15] = [
     "choose",
@@ -59,9 +60,14 @@ impl Compiler<'_> {
             .map_err(|error| error.at(&item.key))?;
         let window = self.window(item)?;
         let may_change = self.change_steps(item, window)?;
-        let [before, outside, baseline] =
-            ["before", "outside", "baseline"].map(|key| self.levels(item.present(key), choose, &over));
-        let (before, outside, baseline) = (before?, outside?, baseline?);
+        let [before, baseline] =
+            ["before", "baseline"].map(|key| self.levels(item.present(key), choose, &over));
+        let (before, baseline) = (before?, baseline?);
+        let undecided: Vec<usize> = (0..may_change.len()).filter(|step| !window.contains(*step)).collect();
+        let outside = item
+            .present("outside")
+            .map(|outside| self.outside(outside, choose, &over, &undecided))
+            .transpose()?;
         let max_changes = self.counts(item.present("max_changes"), &over)?;
         let cell = |at: usize| {
             let baseline = baseline[at].unwrap_or(0);
@@ -69,7 +75,13 @@ impl Compiler<'_> {
                 window,
                 may_change: Arc::clone(&may_change),
                 before: before[at],
-                outside: [outside[at].or(before[at]), outside[at]].map(|level| level.unwrap_or(baseline)),
+                outside: match &outside {
+                    Some(steps) => steps.iter().map(|levels| levels[at]).collect(),
+                    None => undecided
+                        .iter()
+                        .map(|step| before[at].filter(|_| *step < window.first).unwrap_or(baseline))
+                        .collect(),
+                },
                 baseline,
                 max_changes: max_changes[at],
                 levels: vec![LevelRules::default(); levels],
@@ -150,6 +162,68 @@ impl Compiler<'_> {
             }
             (Some(item), _) => Ok(vec![level(item)?; over.size()]),
         }
+    }
+
+    /// For each of the `steps` and each cell, the level that `outside` gives: by label, or by an expression of data.
+    fn outside(
+        &mut self,
+        item: &Item,
+        choose: usize,
+        over: &Shape,
+        steps: &[usize],
+    ) -> Result<Vec<Vec<Level>>> {
+        let is_expression = |text: &str| {
+            self.dimensions[choose].position(text).is_none()
+                && (!is_name(text) || self.declarations.contains_key(text))
+        };
+        let Some(text) = item.text().ok().filter(|text| is_expression(text)) else {
+            return Ok(vec![
+                self.levels(Some(item), choose, over)?.into_iter().flatten().collect();
+                steps.len()
+            ]);
+        };
+        let site = Site { text, span: &item.span, whole_run: false };
+        let expression = parse(text, &item.span)?;
+        steps
+            .iter()
+            .map(|step| self.levels_in_step(&expression, site, choose, over, *step)?.into_iter().collect())
+            .collect()
+    }
+
+    /// A label in quotes is that level, and so is a number that is a label. Only a branch that is taken must name one.
+    fn levels_in_step(
+        &mut self,
+        expression: &Expression,
+        site: Site,
+        choose: usize,
+        over: &Shape,
+        step: usize,
+    ) -> Result<Vec<Result<Level>>> {
+        let level = |compiler: &Self, label: &str| {
+            compiler.dimensions[choose]
+                .require(label)
+                .map(|level| level as Level)
+                .map_err(|error| error.at(&site.of(expression)))
+        };
+        let values = |compiler: &mut Self, expression: &Expression| {
+            let node = compiler.expression(expression, site)?;
+            if !compiler.graph[node].needs.is_data() || compiler.graph[node].shape.union(over) != *over {
+                return Err(site.of(expression).error(
+                    "this may depend only on parameters and `step`, and vary only as the lever does",
+                ));
+            }
+            Ok(compiler.graph.data_at(node, step, &mut Default::default()).broadcast(over).values)
+        };
+        Ok(match &expression.term {
+            Term::Label(label) => vec![Ok(level(self, label)?); over.size()],
+            Term::Call(function, arguments) if function == "if" && arguments.len() == 3 => {
+                let [yes, no] =
+                    [1, 2].map(|at| self.levels_in_step(&arguments[at].value, site, choose, over, step));
+                let branches = values(self, &arguments[0].value)?.into_iter().zip(yes?.into_iter().zip(no?));
+                branches.map(|(condition, (yes, no))| if condition != 0.0 { yes } else { no }).collect()
+            }
+            _ => values(self, expression)?.into_iter().map(|value| level(self, &value.to_string())).collect(),
+        })
     }
 
     /// The levels that a rule names, each with its figure. A single figure is for every level.

@@ -14,6 +14,9 @@ use crate::solve::unit::Unit;
 /// Sums of the same costs in another order differ by about this share.
 const SAME_SUM: f64 = 4.0 * f64::EPSILON;
 
+/// From a step, its expansion, the ranges of its variables and the later slopes: the slopes that it may have.
+type Pullback<'a> = &'a dyn Fn(usize, &Expansion, &[Interval], &[Interval]) -> Vec<Vec<Interval>>;
+
 struct Criterion {
     /// All zero for the guards, which do not add up.
     weights: Vec<f64>,
@@ -42,7 +45,7 @@ impl Dominance {
         }
 
         // Backwards through the steps: the hull, over the actions, of what `own` gives from the later slopes.
-        let slopes = |own: &dyn Fn(usize, &Expansion, &[Interval], &[Interval]) -> Vec<Vec<Interval>>| {
+        let slopes = |own: Pullback| {
             let mut slopes = vec![vec![Interval::ZERO; dynamics.states]; dynamics.steps() + 1];
             for step in (0..dynamics.steps()).rev() {
                 let each = reach.actions[step].iter().flat_map(|action| {

@@ -93,12 +93,10 @@ impl Recipe<'_> {
                 let start = pulled.len();
                 for plane in next.nodes[edge.to as usize].clone() {
                     let (later, slopes) = next.planes.get(plane);
-                    let forms = slopes
-                        .iter()
-                        .copied()
-                        .zip(&expansion.next)
-                        .chain(relaxed.iter().map(|(_, gain)| (1.0, gain)));
-                    let (constant, slopes) = relaxation.below(expansion, forms);
+                    relaxation.start();
+                    relaxed.iter().for_each(|(_, gain)| relaxation.add(1.0, gain));
+                    slopes.iter().zip(&expansion.next).for_each(|(slope, next)| relaxation.add(*slope, next));
+                    let (constant, slopes) = relaxation.finish(expansion);
                     pulled.push(later + constant, slopes, Origin { action: edge.action, next: plane as u32 });
                 }
                 arcs.insert((edge.action, edge.to), start..pulled.len());

@@ -47,6 +47,21 @@ pub(in crate::solve) struct Bounds {
     pub dominance: Option<Dominance>,
 }
 
+impl Bounds {
+    /// Bounds that know nothing yet.
+    pub fn none(objective: &[f64], steps: usize) -> Self {
+        let floors = (0..=steps).map(|step| if step < steps { f64::NEG_INFINITY } else { 0.0 }).collect();
+        Self {
+            objective: objective.to_vec(),
+            floors,
+            on_value: Vec::new(),
+            on_limits: Vec::new(),
+            cutoff: f64::INFINITY,
+            dominance: None,
+        }
+    }
+}
+
 impl Guide for Bounds {
     fn bound(&self, step: usize, node: u32, label: &[f64], ceiling: f64) -> f64 {
         let (states, metrics) = label.split_at(label.len() - self.objective.len());

@@ -22,6 +22,7 @@ impl Planes {
         Self { stride: states + 1, values: Vec::new(), origins: Vec::new() }
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.origins.len()
     }
@@ -31,12 +32,14 @@ impl Planes {
         self.origins.clear();
     }
 
+    #[inline]
     pub fn push(&mut self, constant: f64, slopes: &[f64], origin: Origin) {
         self.values.push(constant);
-        self.values.extend_from_slice(slopes);
+        slopes.iter().for_each(|slope| self.values.push(*slope));
         self.origins.push(origin);
     }
 
+    #[inline]
     pub fn get(&self, at: usize) -> (f64, &[f64]) {
         let plane = &self.values[at * self.stride..][..self.stride];
         (plane[0], &plane[1..])
@@ -46,6 +49,7 @@ impl Planes {
         &mut self.values[at * self.stride + 1..][..self.stride - 1]
     }
 
+    #[inline]
     pub fn least(&self, at: usize, region: &[Interval]) -> f64 {
         let (constant, slopes) = self.get(at);
         slopes.iter().zip(region).fold(constant, |sum, (slope, range)| sum + range.least(*slope))
@@ -138,7 +142,15 @@ impl<'a> Thinner<'a> {
         // A plane is redundant if it lies above some mix of its two neighbours on the hull.
         let mut others = Vec::new();
         let mut right = 0;
-        for line in &self.lines {
+        // If the slopes differ in one state only, the ray has told the whole story.
+        let differs = |state: &usize| {
+            self.direction[*state] > 0.0
+                && (1..planes.len()).any(|at| planes.get(at).1[*state] != planes.get(0).1[*state])
+        };
+        let mut differing = (0..self.region.len()).filter(differs);
+        let settled = differing.next().is_none_or(|only| self.region[only].low.is_finite())
+            && differing.next().is_none();
+        for line in self.lines.iter().filter(|_| !settled) {
             while right + 1 < self.hull.len() && self.hull[right].slope > line.slope {
                 right += 1;
             }

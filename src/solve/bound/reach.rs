@@ -70,7 +70,7 @@ impl Reach {
                         change
                             .range(&relaxation.ranges)
                             .high
-                            .min(-relaxation.least(expansion, [(-1.0, &change)])),
+                            .min(-relaxation.least(expansion, -1.0, &change)),
                     );
                 }
                 true
@@ -178,8 +178,8 @@ fn image(step: &Expansion, region: &[Interval], relaxation: &mut Relaxation) -> 
             relaxation.relax(step, region, Anchor::Near(&[&corner]));
             for (range, next) in image.iter_mut().zip(&step.next) {
                 *range = range.meet(Interval::new(
-                    relaxation.least(step, [(1.0, next)]),
-                    -relaxation.least(step, [(-1.0, next)]),
+                    relaxation.least(step, 1.0, next),
+                    -relaxation.least(step, -1.0, next),
                 ));
             }
         }

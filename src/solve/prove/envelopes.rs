@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{FIRST_BUDGET, Prover};
+use super::Prover;
 use crate::engine::enclosure::{Interval, MARGIN};
 use crate::engine::kernel::Role;
 use crate::solve::bound::{
-    Bound, Dynamics, Envelope, Grid, Looser, Reach, Recipe, Table, Trajectory, Weights,
+    Bound, Bounds, Dynamics, Envelope, Grid, Looser, Reach, Recipe, Table, Trajectory, Weights,
 };
 use crate::solve::prices::worth;
 
@@ -14,6 +14,8 @@ use crate::solve::prices::worth;
 const MAX_BOUNDS: usize = 5;
 /// Planes kept for each node.
 const ROOM: usize = 96;
+/// Keeps the grids of a short run, whose cells are cheap, from starting out huge.
+const LEAST_WORK_PER_CELL: f64 = 6e4;
 /// The most states whose ranges are tightened by pricing.
 const MAX_TIGHTENED: usize = 4;
 
@@ -72,7 +74,7 @@ impl Prover<'_> {
     }
 
     /// Runs `stage` if there is a relaxed problem, after bringing it up to date with the best plan.
-    fn with_relaxed(&mut self, stage: impl FnOnce(&mut Self, &mut Relaxed)) {
+    pub(super) fn with_relaxed(&mut self, stage: impl FnOnce(&mut Self, &mut Relaxed)) {
         let Some(mut relaxed) = self.relaxed.take() else { return };
         if let Some(levels) = self.leader() {
             relaxed.anchor = self.unit.trajectory(levels);
@@ -162,19 +164,13 @@ impl Prover<'_> {
 
     /// Shrinks the boxes to what the best plan so far leaves room for, and builds the envelopes again on them.
     pub(super) fn narrow(&mut self) {
-        if self
-            .relaxed
-            .as_ref()
-            .is_none_or(|relaxed| relaxed.dynamics.is_linear() && self.unit.caps().is_empty())
-        {
+        if self.relaxed.as_ref().is_none_or(|relaxed| relaxed.dynamics.is_linear()) {
             return;
         }
         self.with_relaxed(|prover, relaxed| {
             let (weights, anchors) = (Weights::of(prover.keeper.objective), [&relaxed.anchor]);
             let recipe = relaxed.recipe(&weights, &anchors, prover.bounds.cutoff);
-            if let Some(envelope) = (recipe.cutoff.is_finite() && !relaxed.dynamics.is_linear())
-                .then(|| recipe.build(prover.control))
-                .flatten()
+            if let Some(envelope) = recipe.cutoff.is_finite().then(|| recipe.build(prover.control)).flatten()
             {
                 relaxed.reach = recipe.narrowed(&envelope);
                 relaxed.reach.forwards(&relaxed.dynamics);
@@ -262,10 +258,11 @@ impl Prover<'_> {
             sign * relaxed.anchor[last][state] - relaxed.reach.boxes[last][state].least(sign)
         };
         let (mut price, first_room) = ((self.bounds.cutoff - self.proven) / room(relaxed), room(relaxed));
-        let mut failures = 0;
-        for _ in 0..12 {
-            price *= 4.0;
-            if !(price.is_normal() && price > 0.0) || failures == 2 || !self.is_reachable(relaxed) {
+        // Prices rise while that helps. The best is then tried again, as the narrower boxes make it worth more.
+        let (mut best_price, mut factor) = (None, 4.0);
+        for attempt in 0..16 {
+            price = best_price.unwrap_or(price) * factor;
+            if !(price.is_normal() && price > 0.0 && self.is_reachable(relaxed)) {
                 break;
             }
             let anchors = [&relaxed.anchor];
@@ -287,10 +284,47 @@ impl Prover<'_> {
             } else if room(relaxed) < before {
                 relaxed.reach.backwards(&relaxed.dynamics, state, last);
             }
-            failures = if room(relaxed) < 0.9 * before { 0 } else { failures + 1 };
+            match (room(relaxed) < 0.8 * before, best_price) {
+                (true, _) => (best_price, factor) = (Some(price), if factor == 1.0 { 2.0 } else { factor }),
+                (false, Some(_)) if factor > 1.0 => factor = 1.0,
+                (false, None) if attempt == 0 => {}
+                _ => break,
+            }
         }
         relaxed.reach.forwards(&relaxed.dynamics);
         room(relaxed) < 0.9 * first_room
+    }
+
+    /// Where the bounds are too loose to guide a beam, runs one under envelopes built as if every plan kept
+    /// close to the best one's trajectory. Those are no bounds, so nothing is kept but the plans found.
+    pub(super) fn scout(&mut self, width: usize) {
+        let Some(anchor) =
+            self.leader().filter(|_| self.is_loose()).map(|levels| self.unit.trajectory(levels))
+        else {
+            return;
+        };
+        let Some(mut relaxed) = self.relaxed.take_if(|relaxed| !relaxed.dynamics.is_open) else { return };
+        let near = |states: &Vec<f64>| {
+            states[..relaxed.dynamics.states]
+                .iter()
+                .map(|x| Interval::spanning([0.999 * x, 1.001 * x]))
+                .collect()
+        };
+        let mut reach = relaxed.reach.clone();
+        reach.boxes = anchor.iter().map(near).collect();
+        let (reach, weights) = (std::mem::replace(&mut relaxed.reach, reach), relaxed.weights.clone());
+        let (proven, bounds) = (
+            self.proven,
+            std::mem::replace(&mut self.bounds, Bounds::none(self.keeper.objective, anchor.len() - 1)),
+        );
+        relaxed.anchor = anchor;
+
+        self.bound_limits(&relaxed);
+        self.price_limits(&mut relaxed);
+        self.beam(width);
+
+        (relaxed.reach, relaxed.weights, relaxed.rivals) = (reach, weights, Vec::new());
+        (self.proven, self.bounds, self.relaxed) = (proven, bounds, Some(relaxed));
     }
 
     /// Adds a grid that takes about `budget` to build.
@@ -314,7 +348,7 @@ impl Prover<'_> {
                 Recipe { rules: &rules, ..relaxed.recipe(&relaxed.weights, &anchors, f64::INFINITY) };
             let Some(axes) = Grid::axes(&recipe) else { return };
             let cells =
-                (budget / Grid::work_per_cell(&recipe) as f64).min(4000.0 * budget / FIRST_BUDGET) as usize;
+                (budget / Grid::work_per_cell(&recipe) as f64).min(budget / LEAST_WORK_PER_CELL) as usize;
             if cells < 64 {
                 return;
             }
@@ -327,6 +361,17 @@ impl Prover<'_> {
                 None => relaxed.grid_is_final = true,
             }
         });
+    }
+
+    /// Whether a finer grid is a better use of time than searching under the present one.
+    pub(super) fn grid_has_far_to_go(&self) -> bool {
+        let grid_leads =
+            self.bounds.on_value.first().is_some_and(|bound| matches!(bound.table, Table::Grid(_)));
+        let can_grow = self.relaxed.as_ref().is_some_and(|relaxed| !relaxed.grid_is_final);
+        grid_leads
+            && can_grow
+            && self.keeper.cutoff() - self.proven > 0.005 * self.keeper.cutoff().abs()
+            && self.unit.is_vast()
     }
 
     /// Drops the envelopes that fall far short of the best bound; they would only slow the search.

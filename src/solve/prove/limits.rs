@@ -67,7 +67,8 @@ impl Prover<'_> {
         };
         let has_limits = !self.unit.caps().is_empty() || self.unit.kernel.limit_guards > 0;
         let mut outcomes: Vec<Outcome> = seen.iter().filter(|_| has_limits).map(outcome).collect();
-        for pricing in 0..MAX_PRICINGS {
+        // Among many units, time is better spent on the next one.
+        for pricing in 0..if self.unit.kernel.units > 1 { MAX_PRICINGS / 3 } else { MAX_PRICINGS } {
             let Some(envelope) = self.envelope(relaxed, &weights, &[&relaxed.anchor]) else { break };
             let actions = envelope.best_actions(&relaxed.dynamics.initial());
             let figure = self.add_bound(&weights, Table::Envelope(envelope));

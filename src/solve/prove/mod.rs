@@ -19,9 +19,11 @@ use super::unit::Unit;
 use crate::model::lever::Level;
 use envelopes::Relaxed;
 
-/// The work of the first round that builds a grid, in about nanoseconds. Each later one gets `GROWTH` times more.
-const FIRST_BUDGET: f64 = 3e8;
-const GROWTH: f64 = 3.5;
+/// The work that a stage may do in each round, in about nanoseconds. Each later round gets `GROWTH` times more.
+const BUDGETS: [f64; 4] = [1e6, 5e7, 1.5e8, 2.4e9];
+const GROWTH: f64 = 3.0;
+/// The relative gap above which bounds count as loose.
+const LOOSE: f64 = 0.25;
 /// Restarts in a row without gain, after which a unit with no other search gives up.
 const PATIENCE: usize = 60;
 
@@ -106,9 +108,6 @@ impl<'a> Prover<'a> {
         control: &'a Control<'a>,
     ) -> Self {
         let value = cheapest(&pool.candidates, objective).1;
-        let mut floors = vec![f64::NEG_INFINITY; unit.kernel.steps + 1];
-        floors[unit.kernel.steps] = 0.0;
-        let (on_value, on_limits) = Default::default();
         let mut random = ChaCha8Rng::seed_from_u64(control.seed);
         random.set_stream(unit.index as u64);
         let mut prover = Self {
@@ -117,14 +116,7 @@ impl<'a> Prover<'a> {
             keeper: Keeper { pool, objective, aim, control, value, exact: true },
             nearest: None,
             proven: f64::NEG_INFINITY,
-            bounds: Bounds {
-                objective: objective.to_vec(),
-                floors,
-                on_value,
-                on_limits,
-                cutoff: f64::INFINITY,
-                dominance: None,
-            },
+            bounds: Bounds::none(objective, unit.kernel.steps),
             relaxed: None,
             random,
             idle_restarts: 0,
@@ -183,6 +175,11 @@ impl<'a> Prover<'a> {
         }
     }
 
+    /// Whether the bounds are too far off to say where the good plans are.
+    fn is_loose(&self) -> bool {
+        self.keeper.cutoff() - self.proven > LOOSE * self.keeper.cutoff().abs()
+    }
+
     /// Whether memory, and not time, is what stands in the way.
     pub fn is_cramped(&self) -> bool {
         self.cramped_rounds > 2
@@ -196,19 +193,20 @@ impl<'a> Prover<'a> {
     /// Runs the rounds up to `effort`, or until there is no more to do.
     pub fn run(&mut self, effort: usize) {
         for round in 0..=effort {
-            let budget = FIRST_BUDGET * GROWTH.powi(round.min(40) as i32 - 2);
+            let budget = BUDGETS[round.min(3)] * GROWTH.powi(round.clamp(3, 40) as i32 - 3);
             let beam = 128usize << (2 * round.saturating_sub(1)).min(24);
             let stages: &[&dyn Fn(&mut Self)] = match round {
                 0 => &[
                     &Self::relax,
+                    &Self::find_anchor,
                     &Self::renew_envelopes,
                     &|p| p.beam(8),
                     &Self::narrow,
                     &|p| p.beam(8),
-                    &|p| p.search(1e6),
+                    &|p| p.search(budget),
                 ],
                 1 => &[
-                    &|p| p.improve(0.0),
+                    &Self::descend,
                     &Self::add_rules,
                     &Self::tighten,
                     &Self::straddle_kinks,
@@ -216,9 +214,13 @@ impl<'a> Prover<'a> {
                     &|p| p.beam(beam),
                     &|p| p.search(budget),
                 ],
-                _ => &[&|p| p.refine_grid(budget), &|p| p.beam(beam), &|p| p.improve(0.1 * budget), &|p| {
-                    p.search(budget)
-                }],
+                _ => &[
+                    &|p| p.refine_grid(budget),
+                    &|p| p.beam(beam),
+                    &|p| p.scout(beam / 4),
+                    &|p| p.improve(budget * if p.is_loose() { 0.3 } else { 0.05 }),
+                    &|p| p.search(budget),
+                ],
             };
             for stage in stages {
                 if self.is_settled() || self.is_spent() || self.control.must_stop() {
@@ -232,6 +234,23 @@ impl<'a> Prover<'a> {
 
     fn relax(&mut self) {
         self.relaxed = Dynamics::new(self.unit, self.unit.kernel.driving).and_then(Relaxed::new);
+    }
+
+    /// Bounds the value by intervals alone, which is quick.
+    pub fn bound_roughly(&mut self) {
+        if !self.control.must_stop() {
+            self.relax();
+            self.with_relaxed(|_, _| {});
+        }
+    }
+
+    /// Bounds on a non-linear model are tight only near their anchor, and only in boxes that a good plan makes small.
+    fn find_anchor(&mut self) {
+        if self.unit.kernel.units == 1
+            && self.relaxed.as_ref().is_none_or(|relaxed| !relaxed.dynamics.is_linear())
+        {
+            self.descend();
+        }
     }
 
     fn compare_labels(&mut self) {
@@ -260,7 +279,16 @@ impl<'a> Prover<'a> {
 
     /// Tries everything that the bounds leave, if that takes no more than `budget`.
     fn search(&mut self, budget: f64) {
-        self.sweep(Breadth::Whole((budget / (50.0 + 0.25 * self.unit.kernel.operations() as f64)) as usize));
+        let hopeless = self.is_loose() && self.unit.is_vast() && self.bounds.dominance.is_none();
+        let budget = if hopeless || self.grid_has_far_to_go() { 0.1 * budget } else { budget };
+        let per_extension =
+            40.0 + 0.25 * self.unit.kernel.operations() as f64 + 20.0 * self.bounds.on_value.len() as f64;
+        self.sweep(Breadth::Whole((budget / per_extension) as usize));
+    }
+
+    /// Improves the best plan locally.
+    pub fn descend(&mut self) {
+        self.improve(0.0);
     }
 
     /// Descends from the best plan, then from random changes to it for about `budget`.

@@ -7,7 +7,7 @@ pub(super) const MAX_AXES: usize = 4;
 /// A state whose range is this many times its usual least value grows by factors, not by amounts.
 const GROWS_BY_FACTORS: f64 = 50.0;
 
-type Cell = [usize; MAX_AXES];
+pub(super) type Cell = [usize; MAX_AXES];
 
 /// How one state's range is divided: evenly, or mostly by equal factors.
 pub(super) struct Scale {
@@ -46,17 +46,51 @@ impl Scale {
     }
 }
 
+/// Finds a cell near a value from the value's leading bits, several times faster than a binary search.
+struct Index {
+    origin: f64,
+    first_key: u64,
+    /// For each key, the cell of the least value that has it.
+    starts: Vec<u32>,
+}
+
+impl Index {
+    /// Keeps the exponent and six bits more, and so never falls as `distance` rises.
+    #[inline]
+    fn key(distance: f64) -> u64 {
+        distance.max(0.0).abs().to_bits() >> 46
+    }
+
+    fn new(edges: &[f64]) -> Self {
+        let (origin, inner) = (edges[0], &edges[1..edges.len() - 1]);
+        let keys: Vec<u64> = inner.iter().map(|edge| Self::key(edge - origin)).collect();
+        let (first_key, last_key) = (keys.first().copied().unwrap_or(0), keys.last().copied().unwrap_or(0));
+        let starts =
+            (first_key..=last_key + 1).map(|key| keys.partition_point(|edge| *edge < key) as u32).collect();
+        Self { origin, first_key, starts }
+    }
+
+    /// A cell that is not after that of `x`.
+    #[inline]
+    fn start(&self, x: f64) -> usize {
+        self.starts
+            [(Self::key(x - self.origin).saturating_sub(self.first_key) as usize).min(self.starts.len() - 1)]
+            as usize
+    }
+}
+
 pub(super) struct Mesh {
     /// The state along each axis.
     pub states: Vec<usize>,
     pub edges: Vec<Vec<f64>>,
+    indexes: Vec<Index>,
 }
 
 impl Mesh {
     pub fn new(scales: &[Scale], region: &[Interval]) -> Self {
-        let (states, edges) =
+        let (states, edges): (_, Vec<Vec<f64>>) =
             scales.iter().map(|scale| (scale.state, scale.edges(region[scale.state]))).unzip();
-        Self { states, edges }
+        Self { states, indexes: edges.iter().map(|edges| Index::new(edges)).collect(), edges }
     }
 
     pub fn cells(&self) -> usize {
@@ -92,21 +126,6 @@ impl Mesh {
         })
     }
 
-    /// Fills `values`, for each corner, with `start` plus the `rise` of each axis and state that the corner is high on.
-    #[inline]
-    pub fn at_corners(
-        &self,
-        start: f64,
-        rise: impl Fn(usize, usize) -> f64,
-        values: &mut [f64; 1 << MAX_AXES],
-    ) {
-        values[0] = start;
-        for (axis, state) in self.states.iter().enumerate() {
-            let rise = rise(axis, *state);
-            (0..1 << axis).for_each(|corner| values[corner | 1 << axis] = values[corner] + rise);
-        }
-    }
-
     /// Sets the gridded states to those of a point.
     pub fn place(&self, mut point: usize, values: &mut [f64]) {
         for (state, edges) in self.states.iter().zip(&self.edges) {
@@ -125,9 +144,14 @@ impl Mesh {
     #[inline]
     fn position(&self, axis: usize, x: f64) -> usize {
         let edges = &self.edges[axis];
-        edges[1..edges.len() - 1].partition_point(|edge| *edge <= x)
+        let mut at = self.indexes[axis].start(x);
+        while at + 2 < edges.len() && edges[at + 1] <= x {
+            at += 1;
+        }
+        at
     }
 
+    #[inline]
     fn span(&self, axis: usize) -> Interval {
         Interval { low: self.edges[axis][0], high: self.edges[axis][self.edges[axis].len() - 1] }
     }
@@ -159,7 +183,7 @@ impl Mesh {
             visit(self.index(&cell), &cell);
             let Some(axis) = (0..self.states.len()).find(|axis| cell[*axis] < last[*axis]) else { return };
             cell[axis] += 1;
-            cell[..axis].copy_from_slice(&first[..axis]);
+            cell = std::array::from_fn(|other| if other < axis { first[other] } else { cell[other] });
         }
     }
 

@@ -3,19 +3,27 @@
 //! With no guide it enumerates. With one, it drops the partial plans that the guide's bound rules out.
 //! Layers wider than `width` are cut off (a beam) or finished in parts, depth first.
 
+mod layer;
+
+use std::ops::Range;
+
+use layer::{Layer, Link};
 use rayon::prelude::*;
 
-use super::automaton::Automaton;
+use super::automaton::{Automaton, Edge};
 use super::control::Control;
 use super::frontier::{Collector, within};
 use super::unit::Unit;
 use crate::engine::lanes::{Lanes, WIDTH};
 
-/// Partial plans that one thread extends at a time.
-const SHARE: usize = 512;
+/// Operations that one thread takes at a time.
+const SHARE: usize = 200_000;
 
 /// Knows something of the steps to come. A *label* is a partial plan's states followed by its metrics so far.
 pub(super) trait Guide: Sync {
+    /// Whether it knows nothing, so that there is no need to ask.
+    const IS_BLIND: bool = false;
+
     /// No feasible completion of the label before `step` has a lower value. May stop short once above `ceiling`.
     fn bound(&self, step: usize, node: u32, label: &[f64], ceiling: f64) -> f64;
     /// Whether labels are worth comparing with `dominates`.
@@ -27,6 +35,8 @@ pub(super) trait Guide: Sync {
 pub(super) struct Blind;
 
 impl Guide for Blind {
+    const IS_BLIND: bool = true;
+
     fn bound(&self, _: usize, _: u32, _: &[f64], _: f64) -> f64 {
         f64::NEG_INFINITY
     }
@@ -46,22 +56,6 @@ pub(super) enum Breadth {
     Beam(usize),
     /// Tries everything, unless that takes more than this many extensions.
     Whole(usize),
-}
-
-#[derive(Clone, Copy)]
-struct Link {
-    parent: u32,
-    action: u32,
-    node: u32,
-}
-
-#[derive(Default)]
-struct Layer {
-    labels: Vec<f64>,
-    links: Vec<Link>,
-    bounds: Vec<f64>,
-    /// The first that has not been extended.
-    cursor: usize,
 }
 
 /// The least bounds of the partial plans that were not completed.
@@ -101,7 +95,13 @@ impl<G: Guide> Sweep<'_, G> {
             }
             // Comparing labels pays only when many meet in one layer.
             Breadth::Whole(_) => (
-                if self.guide.compares() { 1 << 18 } else { 1 << 13 },
+                if self.guide.compares() {
+                    1 << 18
+                } else if self.unit.kernel.units > 2 {
+                    1 << 11
+                } else {
+                    1 << 13
+                },
                 2 * label_bytes * fan_outs().sum::<usize>(),
             ),
         };
@@ -114,10 +114,9 @@ impl<G: Guide> Sweep<'_, G> {
         if self.automaton.is_empty() {
             return remainder;
         }
-        let labels = [kernel.initial_state(self.unit.index), vec![0.0; kernel.metrics.len()]].concat();
-        let bounds = vec![self.guide.bound(0, 0, &labels, f64::INFINITY)];
-        let mut stack =
-            vec![Layer { labels, links: vec![Link { parent: 0, action: 0, node: 0 }], bounds, cursor: 0 }];
+        let label = [kernel.initial_state(self.unit.index), vec![0.0; kernel.metrics.len()]].concat();
+        let mut stack = vec![Layer::new(self.stride(), 1)];
+        stack[0].push(&label, Link::default(), self.guide.bound(0, 0, &label, f64::INFINITY));
         let mut effort = if let Breadth::Whole(most) = breadth { most } else { usize::MAX };
 
         while let Some(step) = stack.len().checked_sub(1) {
@@ -137,18 +136,16 @@ impl<G: Guide> Sweep<'_, G> {
             (top.cursor, effort, remainder.pruned) =
                 (parents.end, effort.saturating_sub(extensions), remainder.pruned.min(pruned));
             if top.cursor == top.links.len() {
-                (top.labels, top.bounds) = Default::default();
+                top.keep_only_links();
             }
             if step + 1 == kernel.steps {
                 self.deliver(&next, &stack, collector);
                 continue;
             }
             if self.guide.compares() {
-                self.drop_dominated(&mut next, step + 1);
+                next = self.undominated(&next, step + 1);
             }
-            if next.links.len() > width
-                && next.bounds.iter().any(|bound| bound.is_finite()) | matches!(breadth, Breadth::Beam(_))
-            {
+            if next.links.len() > width && !G::IS_BLIND {
                 let mut order: Vec<usize> = (0..next.links.len()).collect();
                 let by_bound =
                     |a: &usize, b: &usize| next.bounds[*a].total_cmp(&next.bounds[*b]).then(a.cmp(b));
@@ -157,110 +154,136 @@ impl<G: Guide> Sweep<'_, G> {
                     remainder.open = remainder.open.min(first_left);
                     order.truncate(width);
                 }
-                next = self.reordered(&next, &order);
+                // The most promising go first; within each part the nodes stay together.
+                order[..width].sort_unstable();
+                order[width..].sort_unstable();
+                next = next.reordered(&order);
             }
             stack.push(next);
         }
         remainder
     }
 
+    /// Takes `step` from each of the `parents` in every allowed way. Also gives the least bound pruned, and the count tried.
     fn extend_all(
         &self,
         layer: &Layer,
-        parents: std::ops::Range<usize>,
+        parents: Range<usize>,
         step: usize,
         ceiling: f64,
     ) -> (Layer, f64, usize) {
-        let share = (SHARE * 64 / self.unit.kernel.operations().max(64)).max(WIDTH);
-        if parents.len() <= share || self.unit.kernel.units > 2 {
-            return self.extend(layer, parents, step, ceiling);
+        let share = (SHARE / self.unit.kernel.operations().max(64)).max(WIDTH);
+        let (mut runs, mut pruned, mut start) = (Vec::new(), f64::INFINITY, parents.start);
+        while start < parents.end {
+            let node = layer.links[start].node;
+            let alike = (start..parents.end.min(start + share))
+                .take_while(|at| layer.links[*at].node == node && layer.bounds[*at] <= ceiling);
+            let end = start + alike.count();
+            if end == start {
+                pruned = pruned.min(layer.bounds[start]);
+            } else {
+                runs.extend(
+                    self.automaton.layers[step]
+                        .edges(node as usize)
+                        .iter()
+                        .map(|edge| Run { parents: start..end, edge: *edge }),
+                );
+            }
+            start = end.max(start + 1);
         }
-        let starts: Vec<usize> = parents.clone().step_by(share).collect();
-        let parts: Vec<_> = starts
-            .par_iter()
-            .map(|start| self.extend(layer, *start..parents.end.min(start + share), step, ceiling))
-            .collect();
-        parts.into_iter().fold(
-            (Layer::default(), f64::INFINITY, 0),
-            |(mut all, least, count), (part, pruned, extensions)| {
-                all.labels.extend(part.labels);
-                all.links.extend(part.links);
-                all.bounds.extend(part.bounds);
-                (all, least.min(pruned), count + extensions)
-            },
-        )
+        // Children at the same node then lie together, and make long runs in their turn.
+        runs.sort_by_key(|run| run.edge.to);
+        let count: usize = runs.iter().map(|run| run.parents.len()).sum();
+        let extend = |runs: &[Run]| self.extend(layer, runs, step, ceiling);
+        let (next, also_pruned) = if count <= share || self.unit.kernel.units > 2 {
+            extend(&runs)
+        } else {
+            let (parts, pruned): (Vec<Layer>, Vec<f64>) =
+                runs.par_chunks(runs.len().div_ceil(count / share + 1)).map(extend).unzip();
+            (Layer::joined(parts, self.stride()), pruned.into_iter().fold(f64::INFINITY, f64::min))
+        };
+        (next, pruned.min(also_pruned), count)
     }
 
-    /// Takes `step` from each of the `parents` in every allowed way. Also gives the least bound pruned, and the count tried.
-    fn extend(
-        &self,
-        layer: &Layer,
-        parents: std::ops::Range<usize>,
-        step: usize,
-        ceiling: f64,
-    ) -> (Layer, f64, usize) {
-        let (kernel, stride) = (self.unit.kernel, self.stride());
-        let states = kernel.states.len();
-        let mut pruned = f64::INFINITY;
-        let mut tried = Vec::new();
-        for parent in parents {
-            if layer.bounds[parent] > ceiling {
-                pruned = pruned.min(layer.bounds[parent]);
-                continue;
-            }
-            let edges = self.automaton.layers[step].edges(layer.links[parent].node as usize);
-            tried.extend(edges.iter().map(|edge| Link {
-                parent: parent as u32,
-                action: edge.action,
-                node: edge.to,
-            }));
-        }
-
-        let (mut next, mut label) = (Layer::default(), vec![0.0; stride]);
+    fn extend(&self, layer: &Layer, runs: &[Run], step: usize, ceiling: f64) -> (Layer, f64) {
+        let (kernel, states) = (self.unit.kernel, self.unit.kernel.states.len());
+        let count: usize = runs.iter().map(|run| run.parents.len()).sum();
+        let mut next = Layer::new(self.stride(), if G::IS_BLIND { count } else { count.min(256) });
         let mut lanes: Lanes = Lanes::new(kernel);
         lanes.move_to(self.unit.index, step);
-        for block in tried.chunks(WIDTH) {
-            for (lane, link) in block.iter().enumerate() {
-                let parent = link.parent as usize;
-                let (now, before) = (self.automaton.levels(link.action), layer.links[parent].action);
+        let (mut metrics, mut label) = (vec![[0.0; WIDTH]; kernel.metrics.len()], vec![0.0; self.stride()]);
+        let (mut links, mut pruned) = ([Link::default(); WIDTH], f64::INFINITY);
+        let (mut runs, mut unfinished) = (runs.iter().cloned(), None);
+        loop {
+            let mut filled = 0;
+            while let Some(Run { parents, edge }) =
+                (filled < WIDTH).then(|| unfinished.take().or_else(|| runs.next())).flatten()
+            {
+                let taken = parents.start..parents.end.min(parents.start + WIDTH - filled);
+                let place = filled..filled + taken.len();
+                for (at, column) in layer.columns.iter().enumerate() {
+                    let register = if at < states { lanes.state(at) } else { &mut metrics[at - states] };
+                    register[place.clone()].copy_from_slice(&column[taken.clone()]);
+                }
+                // Where the kernel reads the level before, the node settles it.
+                let (now, before) = (self.automaton.levels(edge.action), layer.links[taken.start].action);
                 let before = |cell: usize| match step {
                     0 => self.unit.rules[cell].previous_at_start(),
                     _ => f64::from(self.automaton.levels(before)[cell]),
                 };
-                lanes.set_state(lane, &layer.labels[parent * stride..][..states]);
-                lanes.set_levels(lane, |cell| f64::from(now[cell]), before);
+                lanes.set_levels(place.clone(), |cell| f64::from(now[cell]), before);
+                for (link, parent) in links[place.clone()].iter_mut().zip(taken.clone()) {
+                    *link = Link { parent: parent as u32, action: edge.action, node: edge.to };
+                }
+                (filled, unfinished) = (
+                    place.end,
+                    (taken.end < parents.end).then_some(Run { parents: taken.end..parents.end, edge }),
+                );
             }
+            if filled == 0 {
+                return (next, pruned);
+            }
+
             lanes.step();
-            for (lane, link) in block.iter().enumerate().filter(|(lane, _)| lanes.excess()[*lane] <= 0.0) {
-                let parent = link.parent as usize;
-                let (state, metrics) = label.split_at_mut(states);
-                state.iter_mut().enumerate().for_each(|(at, value)| *value = lanes.next_state(at)[lane]);
-                let so_far = &layer.labels[parent * stride + states..];
-                metrics
+            for (at, sums) in metrics.iter_mut().enumerate() {
+                sums.iter_mut().zip(lanes.gain(at)).for_each(|(sum, gain)| *sum += gain);
+            }
+            let columns = || (0..states).map(|at| lanes.next_state(at)).chain(&metrics);
+            // Zero times a value is NaN exactly when the value is not finite.
+            let mut excess = *lanes.excess();
+            columns().for_each(|column| {
+                excess.iter_mut().zip(column).for_each(|(excess, value)| *excess += 0.0 * value)
+            });
+            if G::IS_BLIND && excess[..filled].iter().fold(true, |all, excess| all & (*excess <= 0.0)) {
+                next.append_unbounded(columns().map(|column| &column[..filled]), &links[..filled]);
+                continue;
+            }
+            for (lane, link) in links[..filled].iter().enumerate().filter(|(lane, _)| excess[*lane] <= 0.0) {
+                label[..states]
                     .iter_mut()
                     .enumerate()
-                    .for_each(|(at, value)| *value = so_far[at] + lanes.gain(at)[lane]);
-                if !label.iter().all(|value| value.is_finite()) {
-                    continue;
-                }
-                let bound = self.guide.bound(step + 1, link.node, &label, ceiling).max(layer.bounds[parent]);
+                    .for_each(|(at, value)| *value = lanes.next_state(at)[lane]);
+                label[states..].iter_mut().zip(&metrics).for_each(|(value, sums)| *value = sums[lane]);
+                let bound = self
+                    .guide
+                    .bound(step + 1, link.node, &label, ceiling)
+                    .max(layer.bounds[link.parent as usize]);
                 if bound > ceiling || bound == f64::INFINITY {
                     pruned = pruned.min(bound);
                 } else {
-                    next.labels.extend_from_slice(&label);
-                    next.links.push(*link);
-                    next.bounds.push(bound);
+                    next.push(&label, *link, bound);
                 }
             }
         }
-        (next, pruned, tried.len())
     }
 
     fn deliver(&self, complete: &Layer, stack: &[Layer], collector: &mut impl Collector) {
-        for (label, link) in complete.labels.chunks(self.stride()).zip(&complete.links) {
-            let metrics = &label[self.unit.kernel.states.len()..];
-            if within(self.unit.caps(), metrics) {
-                collector.offer(metrics, || {
+        let columns = &complete.columns[self.unit.kernel.states.len()..];
+        let mut metrics = vec![0.0; columns.len()];
+        for (at, link) in complete.links.iter().enumerate() {
+            metrics.iter_mut().zip(columns).for_each(|(metric, column)| *metric = column[at]);
+            if within(self.unit.caps(), &metrics) {
+                collector.offer(&metrics, || {
                     let mut actions = vec![0; stack.len()];
                     let mut link = *link;
                     for (action, layer) in actions.iter_mut().zip(stack).rev() {
@@ -272,22 +295,17 @@ impl<G: Guide> Sweep<'_, G> {
         }
     }
 
-    fn reordered(&self, layer: &Layer, order: &[usize]) -> Layer {
-        let stride = self.stride();
-        let mut labels = Vec::with_capacity(order.len() * stride);
-        order.iter().for_each(|at| labels.extend_from_slice(&layer.labels[at * stride..][..stride]));
-        let (links, bounds) = order.iter().map(|at| (layer.links[*at], layer.bounds[*at])).unzip();
-        Layer { labels, links, bounds, cursor: 0 }
-    }
-
     /// Compares each label with its neighbours at the same node, in order of the first state.
-    fn drop_dominated(&self, layer: &mut Layer, step: usize) {
+    fn undominated(&self, layer: &Layer, step: usize) -> Layer {
         const RIVALS: usize = 8;
-        let label = |at: usize| &layer.labels[at * self.stride()..][..self.stride()];
+        let (labels, stride) = (layer.labels(), self.stride());
+        let label = |at: usize| &labels[at * stride..][..stride];
         let mut order: Vec<(u32, f32, f64, usize)> = (0..layer.links.len())
             .map(|at| (layer.links[at].node, label(at)[0] as f32, layer.bounds[at], at))
             .collect();
-        order.sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+        order.sort_unstable_by(|a, b| {
+            a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.total_cmp(&b.2)).then(a.3.cmp(&b.3))
+        });
         let mut kept: Vec<usize> = Vec::new();
         for (node, _, _, at) in order {
             let mut rivals =
@@ -296,6 +314,13 @@ impl<G: Guide> Sweep<'_, G> {
                 kept.push(at);
             }
         }
-        *layer = self.reordered(layer, &kept);
+        layer.reordered(&kept)
     }
+}
+
+/// Neighbouring partial plans at one node, and an edge for all of them to take.
+#[derive(Clone)]
+struct Run {
+    parents: Range<usize>,
+    edge: Edge,
 }

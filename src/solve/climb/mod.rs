@@ -1,5 +1,8 @@
 //! Local improvement on the lanes. It finds good plans for any model, and proves nothing.
 
+mod neighbours;
+
+use neighbours::neighbours;
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
@@ -10,14 +13,14 @@ use super::knapsack;
 use super::unit::{Trial, Unit};
 use crate::engine::kernel::Cap;
 use crate::engine::lanes::WIDTH;
-use crate::model::lever::{Level, Rules};
+use crate::model::lever::Level;
 
-/// Random stretches tried in each cell, beside the moves at the ends of its blocks.
-const RANDOM_MOVES: usize = 64;
 /// A round tries no more than about this many moves, taking the cells in turn.
 const MAX_MOVES: usize = 20_000;
 /// With more limits than this, moves are not traded against each other within them.
 const MAX_TRADED_CAPS: usize = 4;
+/// Pairs of moves in one cell that are tried in a round.
+const MAX_PAIRS: usize = 4 * WIDTH;
 
 /// A plan that obeys the rules, though perhaps not the limits.
 #[derive(Clone)]
@@ -131,6 +134,7 @@ impl Climb<'_> {
             if self.score(&trials[next]) < self.score(&trials[best]) { next } else { best }
         })?;
         let mut plans = vec![self.with(&from.levels, [&moves[single]])];
+        plans.extend(self.pairs(from, moves, &trials));
         let cells = self.unit.rules.len();
         // Effects add up only roughly, so smaller sets of cells are tried too.
         for share in [1.0, 0.5, 0.5, 0.25, 0.1].into_iter().filter(|share| share * cells as f64 >= 2.0) {
@@ -140,6 +144,42 @@ impl Climb<'_> {
             );
         }
         self.best_of(plans)
+    }
+
+    /// Plans that make a gain which the limits forbid alone, and pay for it elsewhere in the same sequence.
+    fn pairs(&self, from: &Position, moves: &[Move], trials: &[Trial]) -> Vec<Vec<Level>> {
+        let (caps, value) = (self.unit.caps(), |at: usize| self.score(&trials[at]).1);
+        let (now, usable) = (self.score(&from.trial).1, |at: &usize| trials[*at].excess == 0.0);
+        let (mut payments, gains): (Vec<usize>, Vec<usize>) =
+            (0..moves.len()).filter(usable).partition(|at| within(caps, &trials[*at].metrics));
+        payments.sort_by(|a, b| value(*a).total_cmp(&value(*b)));
+        let payments_by_cell: Vec<Vec<usize>> = (0..self.unit.rules.len())
+            .map(|cell| payments.iter().copied().filter(|at| moves[*at].cell == cell).collect())
+            .collect();
+        let mut pairs: Vec<(f64, Move)> = Vec::new();
+        for gain in gains.into_iter().filter(|gain| value(*gain) < now) {
+            let (cell, first) = (moves[gain].cell, &moves[gain].sequence);
+            let sum = |payment: usize, metric: usize| {
+                trials[gain].metrics[metric] + trials[payment].metrics[metric] - from.trial.metrics[metric]
+            };
+            let enough = payments_by_cell[cell]
+                .iter()
+                .filter(|payment| caps.iter().all(|cap| sum(**payment, cap.metric) <= cap.most));
+            let both = enough.take(16).filter_map(|payment| {
+                let steps =
+                    self.sequence(&from.levels, cell).iter().zip(first.iter().zip(&moves[*payment].sequence));
+                let sequence = steps
+                    .map(|(old, (a, b))| if a == old { Some(*b) } else { (b == old).then_some(*a) })
+                    .collect::<Option<Vec<_>>>()?;
+                self.unit.rules[cell]
+                    .breaches(&sequence)
+                    .is_empty()
+                    .then(|| (value(gain) + value(*payment), Move { cell, sequence }))
+            });
+            pairs.extend(both.take(3));
+        }
+        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        pairs.iter().take(MAX_PAIRS).map(|(_, pair)| self.with(&from.levels, [pair])).collect()
     }
 
     /// The moves, at most one in each `chosen` cell, that would do best within the limits if their effects added up.
@@ -186,73 +226,4 @@ impl Climb<'_> {
                 .choice?;
         Some(choice.into_iter().zip(options).filter_map(|(at, options)| Some(&moves[options[at]?])).collect())
     }
-}
-
-/// Sequences that obey `rules` and differ from `sequence` in one stretch.
-fn neighbours(rules: &Rules, sequence: &[Level], random: &mut ChaCha8Rng) -> Vec<Vec<Level>> {
-    // Moves are made on the decisions, each of which lasts until the next step that allows a change.
-    let starts: Vec<usize> =
-        rules.window.iter().filter(|step| rules.may_change[*step]).chain([rules.window.last + 1]).collect();
-    let decisions: Vec<Level> = starts[..starts.len() - 1].iter().map(|step| sequence[*step]).collect();
-    let count = decisions.len();
-    let mut ends: Vec<usize> =
-        (0..=count).filter(|at| *at == 0 || *at == count || decisions[*at] != decisions[at - 1]).collect();
-    while ends.len() > 24 {
-        ends.remove(random.random_range(0..ends.len()));
-    }
-    let lengths = || [1, 2, 3, 4, 6, 9, 14, 21, 32, 64].into_iter().filter(|length| *length <= count);
-
-    let mut stretches: Vec<(usize, usize)> =
-        ends.windows(2).chain(ends.windows(3)).map(|ends| (ends[0], ends[ends.len() - 1])).collect();
-    for (end, length) in ends.iter().flat_map(|end| lengths().map(move |length| (*end, length))) {
-        stretches.extend([(end.saturating_sub(length), end), (end, count.min(end + length))]);
-    }
-    for _ in 0..RANDOM_MOVES / rules.levels.len().min(8) {
-        let (start, longest) = (random.random_range(0..count), random.random_range(1..=count));
-        stretches.push((start, count.min(start + random.random_range(1..=longest))));
-    }
-    let edited = |edit: &dyn Fn(&mut [Level])| {
-        let mut decisions = decisions.clone();
-        edit(&mut decisions);
-        decisions
-    };
-    let mut found: Vec<Vec<Level>> = Vec::new();
-    for (start, end) in stretches {
-        found.extend(
-            (0..rules.levels.len() as Level)
-                .map(|level| edited(&|decisions| decisions[start..end].fill(level))),
-        );
-    }
-    // Sliding a run of blocks, or swapping two, keeps the time spent at each level.
-    for (start, end) in ends
-        .windows(2)
-        .chain(ends.windows(3))
-        .chain(ends.windows(4))
-        .map(|ends| (ends[0], ends[ends.len() - 1]))
-    {
-        for length in lengths() {
-            found.extend(
-                start
-                    .checked_sub(length)
-                    .map(|earlier| edited(&|decisions| decisions[earlier..end].rotate_left(length))),
-            );
-            found.extend(
-                (end + length <= count)
-                    .then(|| edited(&|decisions| decisions[start..end + length].rotate_right(length))),
-            );
-        }
-    }
-    found.extend(
-        ends.windows(3)
-            .map(|ends| edited(&|decisions| decisions[ends[0]..ends[2]].rotate_left(ends[1] - ends[0]))),
-    );
-
-    found.sort_unstable();
-    found.dedup();
-    let spelled_out = found.into_iter().filter(|other| *other != decisions).map(|decisions| {
-        let mut sequence = sequence.to_vec();
-        starts.windows(2).zip(decisions).for_each(|(steps, level)| sequence[steps[0]..steps[1]].fill(level));
-        sequence
-    });
-    spelled_out.filter(|sequence| rules.breaches(sequence).is_empty()).collect()
 }
