@@ -18,7 +18,7 @@ MEGABYTES = 2000
 # Regions, weeks and the seconds allowed.
 TARGETS = ((101, 52, 10), (3000, 26, 60))
 # Past every target, so that a miss shows by how much.
-TIME_LIMIT = 120
+TIME_LIMIT = 90
 
 
 def regions_table(count: int) -> str:

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::step::{Fault, Frame, World, advance, over_time};
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::model::arithmetic::{Arithmetic, Binary, Unary, select};
+use crate::model::arithmetic::{Binary, Numeric, Unary};
 use crate::model::array::{Array, Shape};
 use crate::model::graph::{NodeId, Op};
 use crate::model::lever::Plan;
@@ -41,29 +41,7 @@ struct Inputs<'a> {
     seen: FxHashMap<NodeId, Arc<Array>>,
 }
 
-impl Arithmetic for Inputs<'_> {
-    type Value = f64;
-
-    fn number(&mut self, value: f64) -> f64 {
-        value
-    }
-
-    fn unary(&mut self, op: Unary, x: f64) -> f64 {
-        op.apply(x)
-    }
-
-    fn binary(&mut self, op: Binary, x: f64, y: f64) -> f64 {
-        op.apply(x, y)
-    }
-
-    fn select(&mut self, condition: f64, yes: f64, no: f64) -> f64 {
-        select(condition, yes, no)
-    }
-
-    fn as_number(&self, x: f64) -> Option<f64> {
-        Some(x)
-    }
-}
+impl Numeric for Inputs<'_> {}
 
 impl World for Inputs<'_> {
     fn data(&mut self, node: NodeId) -> Arc<Array> {

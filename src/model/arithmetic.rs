@@ -92,9 +92,14 @@ pub(crate) trait Arithmetic {
     }
 }
 
+/// Whatever does its arithmetic on plain numbers.
+pub(crate) trait Numeric {}
+
 pub(crate) struct Real;
 
-impl Arithmetic for Real {
+impl Numeric for Real {}
+
+impl<T: Numeric> Arithmetic for T {
     type Value = f64;
 
     fn number(&mut self, value: f64) -> f64 {

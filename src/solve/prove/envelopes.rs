@@ -363,15 +363,12 @@ impl Prover<'_> {
         });
     }
 
-    /// Whether a finer grid is a better use of time than searching under the present one.
-    pub(super) fn grid_has_far_to_go(&self) -> bool {
+    /// The relative gap, if a grid gives the best bound and a finer one could follow.
+    pub(super) fn grid_gap(&self) -> Option<f64> {
         let grid_leads =
             self.bounds.on_value.first().is_some_and(|bound| matches!(bound.table, Table::Grid(_)));
         let can_grow = self.relaxed.as_ref().is_some_and(|relaxed| !relaxed.grid_is_final);
-        grid_leads
-            && can_grow
-            && self.keeper.cutoff() - self.proven > 0.005 * self.keeper.cutoff().abs()
-            && self.unit.is_vast()
+        (grid_leads && can_grow).then(|| (self.keeper.cutoff() - self.proven) / self.keeper.cutoff().abs())
     }
 
     /// Drops the envelopes that fall far short of the best bound; they would only slow the search.

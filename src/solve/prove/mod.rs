@@ -24,6 +24,8 @@ const BUDGETS: [f64; 4] = [1e6, 5e7, 1.5e8, 2.4e9];
 const GROWTH: f64 = 3.0;
 /// The relative gap above which bounds count as loose.
 const LOOSE: f64 = 0.25;
+/// The relative gap below which a search under a grid has a fair chance of finishing.
+const FINE_GRID: f64 = 0.005;
 /// Restarts in a row without gain, after which a unit with no other search gives up.
 const PATIENCE: usize = 60;
 
@@ -277,13 +279,24 @@ impl<'a> Prover<'a> {
         self.sweep(Breadth::Beam(width));
     }
 
-    /// Tries everything that the bounds leave, if that takes no more than `budget`.
+    /// Tries everything that the bounds leave, if that takes no more than about `budget`.
     fn search(&mut self, budget: f64) {
-        let hopeless = self.is_loose() && self.unit.is_vast() && self.bounds.dominance.is_none();
-        let budget = if hopeless || self.grid_has_far_to_go() { 0.1 * budget } else { budget };
+        let share = match self.grid_gap() {
+            _ if !self.unit.is_vast() => 1.0,
+            // Under a coarse grid the time is better spent on a finer one; under a fine one, on finishing.
+            Some(gap) => {
+                if gap > FINE_GRID {
+                    0.1
+                } else {
+                    4.0
+                }
+            }
+            None if self.is_loose() && self.bounds.dominance.is_none() => 0.1,
+            None => 1.0,
+        };
         let per_extension =
             40.0 + 0.25 * self.unit.kernel.operations() as f64 + 20.0 * self.bounds.on_value.len() as f64;
-        self.sweep(Breadth::Whole((budget / per_extension) as usize));
+        self.sweep(Breadth::Whole((share * budget / per_extension) as usize));
     }
 
     /// Improves the best plan locally.

@@ -47,6 +47,20 @@ impl Layer {
         whole
     }
 
+    /// An order with the `count` lowest bounds first, and the lowest of the others.
+    /// Each part keeps its present order, so that labels at the same node stay together.
+    pub fn best_first(&self, count: usize) -> (Vec<usize>, f64) {
+        let first_left = *self.bounds.clone().select_nth_unstable_by(count, f64::total_cmp).1;
+        let mut ties = count - self.bounds.iter().filter(|bound| **bound < first_left).count();
+        let (mut order, rest): (Vec<usize>, Vec<usize>) = (0..self.bounds.len()).partition(|at| {
+            let tie_goes_first = self.bounds[*at] == first_left && ties > 0;
+            ties -= usize::from(tie_goes_first);
+            self.bounds[*at] < first_left || tie_goes_first
+        });
+        order.extend(rest);
+        (order, first_left)
+    }
+
     pub fn reordered(&self, order: &[usize]) -> Self {
         fn pick<T: Copy>(values: &[T], order: &[usize]) -> Vec<T> {
             order.iter().map(|at| values[*at]).collect()

@@ -93,19 +93,19 @@ impl<G: Guide> Sweep<'_, G> {
             Breadth::Beam(width) => {
                 (width, 12 * layers.len() + 3 * label_bytes * fan_outs().max().unwrap_or(1))
             }
-            // Comparing labels pays only when many meet in one layer.
-            Breadth::Whole(_) => (
-                if self.guide.compares() {
-                    1 << 18
-                } else if self.unit.kernel.units > 2 {
-                    1 << 11
-                } else {
-                    1 << 13
-                },
-                2 * label_bytes * fan_outs().sum::<usize>(),
-            ),
+            Breadth::Whole(_) => (self.part_size(), 2 * label_bytes * fan_outs().sum::<usize>()),
         };
         wanted.min(self.control.memory / 2 / bytes.max(1)).max(1)
+    }
+
+    /// Comparing labels pays only when many meet in one layer. Otherwise small parts stay in the cache,
+    /// but a lone unit needs larger ones to share between threads.
+    fn part_size(&self) -> usize {
+        match (self.guide.compares(), self.unit.kernel.units > 2) {
+            (true, _) => 1 << 18,
+            (false, true) => 1 << 11,
+            (false, false) => 1 << 14,
+        }
     }
 
     pub fn run(&self, breadth: Breadth, collector: &mut impl Collector) -> Remainder {
@@ -146,17 +146,11 @@ impl<G: Guide> Sweep<'_, G> {
                 next = self.undominated(&next, step + 1);
             }
             if next.links.len() > width && !G::IS_BLIND {
-                let mut order: Vec<usize> = (0..next.links.len()).collect();
-                let by_bound =
-                    |a: &usize, b: &usize| next.bounds[*a].total_cmp(&next.bounds[*b]).then(a.cmp(b));
-                let first_left = next.bounds[*order.select_nth_unstable_by(width, by_bound).1];
+                let (mut order, first_left) = next.best_first(width);
                 if let Breadth::Beam(_) = breadth {
                     remainder.open = remainder.open.min(first_left);
                     order.truncate(width);
                 }
-                // The most promising go first; within each part the nodes stay together.
-                order[..width].sort_unstable();
-                order[width..].sort_unstable();
                 next = next.reordered(&order);
             }
             stack.push(next);
