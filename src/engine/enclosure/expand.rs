@@ -381,11 +381,17 @@ impl Expansion {
 
     /// By how much the step changes a sum of states.
     pub fn change_of(&self, sum: &Form) -> Form {
-        let after = sum
-            .terms
-            .iter()
-            .fold(Form::default(), |after, (state, factor)| after.plus(*factor, &self.next[*state as usize]));
+        let after = self.after(&sum.terms);
         after.plus(-1.0, sum)
+    }
+
+    /// A sum of next states, added by halves so that a long one does not take quadratic time.
+    fn after(&self, terms: &[(u32, f64)]) -> Form {
+        match terms {
+            [] => Form::default(),
+            [(state, factor)] => self.next[*state as usize].scaled(*factor),
+            _ => self.after(&terms[..terms.len() / 2]).plus(1.0, &self.after(&terms[terms.len() / 2..])),
+        }
     }
 
     /// Extends `values` from the states to every variable.

@@ -24,6 +24,8 @@ struct Layer {
 
 pub(in crate::solve) struct Envelope {
     pub rules: Arc<Looser>,
+    /// Whether planes were lowered to make room.
+    pub is_crowded: bool,
     /// Before each step, and after the last.
     layers: Vec<Layer>,
 }
@@ -61,7 +63,7 @@ impl Recipe<'_> {
         let mut last = Layer { planes: Planes::new(states), nodes: vec![Range { start: 0, end: 1 }] };
         last.planes.push(0.0, &vec![0.0; states], Origin::default());
         let mut layers = vec![last];
-        let (mut relaxation, mut bytes) = (Relaxation::default(), 0);
+        let (mut relaxation, mut bytes, mut is_crowded) = (Relaxation::default(), 0, false);
         let (mut pulled, mut gathered) = (Planes::new(states), Planes::new(states));
         let mut arcs: FxHashMap<(u32, u32), Range<usize>> = FxHashMap::default();
 
@@ -124,13 +126,13 @@ impl Recipe<'_> {
                     }
                 }
                 let start = layer.planes.len();
-                thinner.thin(&mut gathered, &mut layer.planes);
+                is_crowded |= thinner.thin(&mut gathered, &mut layer.planes);
                 layer.nodes.push(start..layer.planes.len());
             }
             layers.push(layer);
         }
         layers.reverse();
-        Some(Envelope { rules: Arc::clone(rules), layers })
+        Some(Envelope { rules: Arc::clone(rules), is_crowded, layers })
     }
 
     /// The reach, cut to the states from which `envelope`, built by this recipe, allows a plan within the cutoff.

@@ -2,6 +2,9 @@
 
 use crate::engine::enclosure::Interval;
 
+/// How many of its neighbours are checked for lying below a plane.
+const RIVALS: usize = 256;
+
 /// The action that a plane's plan starts with, and the plane of the next step that it goes on to.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Origin {
@@ -134,9 +137,11 @@ impl<'a> Thinner<'a> {
     }
 
     /// Appends to `kept` planes whose minimum is nowhere in the box above that of `planes`, and the same if there is room.
-    pub fn thin(&mut self, planes: &mut Planes, kept: &mut Planes) {
+    /// Gives whether there was not.
+    pub fn thin(&mut self, planes: &mut Planes, kept: &mut Planes) -> bool {
         if let Some(unbounded) = (0..planes.len()).find(|at| planes.get(*at).0 == f64::NEG_INFINITY) {
-            return kept.push(f64::NEG_INFINITY, &vec![0.0; self.region.len()], planes.origins[unbounded]);
+            kept.push(f64::NEG_INFINITY, &vec![0.0; self.region.len()], planes.origins[unbounded]);
+            return false;
         }
         self.lower_hull(planes);
         // A plane is redundant if it lies above some mix of its two neighbours on the hull.
@@ -150,7 +155,7 @@ impl<'a> Thinner<'a> {
         let mut differing = (0..self.region.len()).filter(differs);
         let settled = differing.next().is_none_or(|only| self.region[only].low.is_finite())
             && differing.next().is_none();
-        for line in self.lines.iter().filter(|_| !settled) {
+        for (at, line) in self.lines.iter().enumerate().filter(|_| !settled) {
             while right + 1 < self.hull.len() && self.hull[right].slope > line.slope {
                 right += 1;
             }
@@ -168,11 +173,19 @@ impl<'a> Thinner<'a> {
                     .fold(excess, f64::min);
             }
             if excess > 0.0 {
-                others.push((excess, trio));
+                // The same levels in a better order give a plane that is a little flatter, and so comes a little later.
+                let mut rivals =
+                    self.lines[at + 1..].iter().take(RIVALS).filter(|rival| rival.start <= line.start);
+                if !rivals.any(|rival| {
+                    planes.excess([rival.plane, rival.plane, line.plane], 0.0, self.region) <= 0.0
+                }) {
+                    others.push((excess, trio));
+                }
             }
         }
 
-        if others.len() > self.room {
+        let is_crowded = others.len() > self.room;
+        if is_crowded {
             // Those that stick out least are covered by lowering their neighbours.
             others.sort_by(|a, b| b.0.total_cmp(&a.0));
             let (mut drops, mut absorbed) = (vec![0.0; planes.len()], Vec::new());
@@ -207,6 +220,7 @@ impl<'a> Thinner<'a> {
         {
             kept.push(planes.get(plane).0, planes.get(plane).1, planes.origins[plane]);
         }
+        is_crowded || group > 1
     }
 
     /// Sorts the lines, steepest first, and finds those that are lowest somewhere on the ray.

@@ -12,8 +12,9 @@ use crate::solve::prices::worth;
 
 /// Every partial plan is checked against each bound, so only the best few are kept.
 const MAX_BOUNDS: usize = 5;
-/// Planes kept for each node.
-const ROOM: usize = 96;
+/// Planes kept for each node at first, and the factor by which that grows when it is too few.
+const FIRST_ROOM: usize = 96;
+const MORE_ROOM: usize = 5;
 /// Keeps the grids of a short run, whose cells are cheap, from starting out huge.
 const LEAST_WORK_PER_CELL: f64 = 6e4;
 /// The most states whose ranges are tightened by pricing.
@@ -32,6 +33,9 @@ pub(super) struct Relaxed<'a> {
     pub anchor: Trajectory,
     /// Those of the plans that the latest envelopes took for the best.
     pub rivals: Vec<Trajectory>,
+    room: usize,
+    /// Whether the best envelope was lowered for want of room.
+    pub is_crowded: bool,
     /// Whether a finer grid would not fit in memory.
     grid_is_final: bool,
 }
@@ -52,6 +56,8 @@ impl<'a> Relaxed<'a> {
             weights: Weights::of(&[]),
             anchor,
             rivals: Vec::new(),
+            room: FIRST_ROOM,
+            is_crowded: false,
             grid_is_final: false,
         })
     }
@@ -63,7 +69,7 @@ impl<'a> Relaxed<'a> {
         cutoff: f64,
     ) -> Recipe<'r> {
         let Self { dynamics, reach, rules, .. } = self;
-        Recipe { dynamics, reach, rules, weights, anchors, cutoff, priced_state: None, room: ROOM }
+        Recipe { dynamics, reach, rules, weights, anchors, cutoff, priced_state: None, room: self.room }
     }
 }
 
@@ -143,6 +149,15 @@ impl Prover<'_> {
             prover.price_limits(relaxed);
             prover.keep_peaks(relaxed);
         });
+    }
+
+    /// Builds the envelopes again with more planes, if they were short of them and no grid has taken over.
+    pub(super) fn keep_more_planes(&mut self) {
+        let has_grid = self.grid_gap().is_some();
+        if let Some(relaxed) = self.relaxed.as_mut().filter(|relaxed| relaxed.is_crowded && !has_grid) {
+            (relaxed.room, relaxed.is_crowded) = (relaxed.room * MORE_ROOM, false);
+            self.renew_envelopes();
+        }
     }
 
     /// A peak never falls. An envelope anchored at very high peaks says just that.

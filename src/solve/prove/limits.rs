@@ -71,6 +71,7 @@ impl Prover<'_> {
         for pricing in 0..if self.unit.kernel.units > 1 { MAX_PRICINGS / 3 } else { MAX_PRICINGS } {
             let Some(envelope) = self.envelope(relaxed, &weights, &[&relaxed.anchor]) else { break };
             let actions = envelope.best_actions(&relaxed.dynamics.initial());
+            relaxed.is_crowded |= envelope.is_crowded;
             let figure = self.add_bound(&weights, Table::Envelope(envelope));
             let Some(actions) = actions.filter(|_| !self.is_settled()) else { break };
             let (trajectory, metrics, guards) = relaxed.dynamics.follow(&actions);

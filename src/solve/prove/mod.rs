@@ -199,7 +199,7 @@ impl<'a> Prover<'a> {
             let beam = 128usize << (2 * round.saturating_sub(1)).min(24);
             let stages: &[&dyn Fn(&mut Self)] = match round {
                 0 => &[
-                    &Self::relax,
+                    &Self::bound_roughly,
                     &Self::find_anchor,
                     &Self::renew_envelopes,
                     &|p| p.beam(8),
@@ -218,6 +218,7 @@ impl<'a> Prover<'a> {
                 ],
                 _ => &[
                     &|p| p.refine_grid(budget),
+                    &Self::keep_more_planes,
                     &|p| p.beam(beam),
                     &|p| p.scout(beam / 4),
                     &|p| p.improve(budget * if p.is_loose() { 0.3 } else { 0.05 }),
@@ -248,6 +249,10 @@ impl<'a> Prover<'a> {
 
     /// Bounds on a non-linear model are tight only near their anchor, and only in boxes that a good plan makes small.
     fn find_anchor(&mut self) {
+        if self.unit.automaton().is_none() {
+            // The descent may take all the time there is, so get some bound first.
+            self.renew_envelopes();
+        }
         if self.unit.kernel.units == 1
             && self.relaxed.as_ref().is_none_or(|relaxed| !relaxed.dynamics.is_linear())
         {
