@@ -11,6 +11,9 @@ use crate::model::lever::{Plan, Rules};
 use crate::model::{Goal, Limit, Model, Sense};
 use crate::simulate::{LimitResult, assess, figure};
 
+/// The verdict is already in, so no one question about it may keep the user waiting for long.
+const LONGEST_QUESTION: std::time::Duration = std::time::Duration::from_secs(10);
+
 pub(crate) struct Clash {
     pub message: String,
     /// Each limit in the clash, by its place in the model, with how near a plan that keeps all the others comes to it.
@@ -98,7 +101,7 @@ fn solve_with(model: &Model, kept: &[usize], missed: Option<&Limit>, control: &C
         }
     }
     model.goal = Some(Goal { text: String::new(), node, maximize: false });
-    solve(&model, Method::Auto, control)
+    solve(&model, Method::Auto, &control.with_share_of_time(0.4, LONGEST_QUESTION))
 }
 
 /// The values that `limit` would have to allow, rounded so that they do work when typed in.

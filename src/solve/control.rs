@@ -1,7 +1,7 @@
 //! When a search must stop, and how it tells of its progress.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// Why a search ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +60,14 @@ impl Control<'_> {
     /// Whether `bound` proves `value`; with no plan, whose value is infinite, whether it proves that there is none.
     pub fn proves(&self, value: f64, bound: f64) -> bool {
         bound >= value - 1.005 * self.allowance(value)
+    }
+
+    /// The same control with only a share of the time left, and no more than `most`.
+    pub fn with_share_of_time(&self, share: f64, most: Duration) -> Self {
+        let now = Instant::now();
+        let left =
+            self.deadline.map_or(most, |deadline| deadline.saturating_duration_since(now).mul_f64(share));
+        Self { deadline: Some(now + left.min(most)), ..*self }
     }
 
     /// The same control for one of many searches that run side by side.

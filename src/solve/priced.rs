@@ -35,8 +35,10 @@ pub(super) fn search(units: &[Unit], max_effort: usize, control: &Control) -> Fo
     market.start();
     market.guess_prices();
     for effort in 0..=max_effort {
-        market.find_prices(effort);
-        market.close_gap(effort);
+        if market.found.plan.is_some() || !market.seek_plan(effort) {
+            market.find_prices(effort);
+            market.close_gap(effort);
+        }
         if market.is_over() || market.spent {
             break;
         }
@@ -200,19 +202,15 @@ impl<'a> Market<'a> {
 
     /// Improves the prices until the plans that they bring in no longer change them.
     fn find_prices(&mut self, effort: usize) {
-        let goal = goal_only(self.found.prices.len());
         let mut tried: Option<Vec<f64>> = None;
-        for pricing in 0..MAX_PRICINGS as i32 {
+        for _ in 0..MAX_PRICINGS {
             if self.is_over() {
                 return;
             }
-            let mut prices = self.pool_prices();
-            // Until the pools hold a plan that fits, their prices are as high as can be, which makes for hard searches.
-            let caution = if self.found.plan.is_none() { (1e-3 * 8f64.powi(pricing)).min(1.0) } else { 1.0 };
-            prices[1..].iter_mut().for_each(|price| *price *= caution);
+            let prices = self.pool_prices();
             // The pools promise this much. Prices that come close to it are as good as any.
             let promised = self.total(&self.best_known(&prices), &prices);
-            let unproved = self.unproved().min(self.found.value - promised) * f64::from(effort > 0);
+            let unproved = if effort > 0 { self.unproved().min(self.found.value - promised) } else { 0.0 };
             let margin =
                 (1e-3 * (self.found.value - promised)).max(0.5 * unproved).min(1e-3 * promised.abs());
             let tolerance = 0.05 * self.control.allowance(promised) + margin.max(0.0);
@@ -225,20 +223,38 @@ impl<'a> Market<'a> {
                 if effort > 0 && is_enough(&self.found.prices) { self.found.prices.clone() } else { prices };
             self.price_units(prices.clone(), effort);
             self.select(0);
-            if self.found.plan.is_none() && prices != goal {
-                self.rule_out(&prices, effort);
-            }
             tried = Some(prices);
         }
     }
 
-    /// With no plan in sight, the prices may show that the budgets cannot be met whatever the goal.
-    fn rule_out(&mut self, prices: &[f64], effort: usize) {
-        let budgets = [&[0.0], &prices[1..]].concat();
-        let floors = self.search_units(&budgets, |prover| prover.run(effort), |_| Some(Aim::Best));
-        if self.total(&floors, &budgets) > 0.0 {
-            self.raise_bound(f64::INFINITY);
+    /// Looks for any plan at all, or for proof that the budgets cannot be met. Gives whether more effort could help.
+    fn seek_plan(&mut self, effort: usize) -> bool {
+        if effort == 0 || self.pools.iter().any(|pool| pool.candidates.is_empty()) {
+            // Until the pools hold a plan that fits, their prices are as high as can be. Lower ones are easier to search.
+            let mut prices = self.pool_prices();
+            prices[1..].iter_mut().for_each(|price| *price *= 1e-3);
+            self.price_units(prices, effort);
+            self.select(0);
         }
+        for _ in 0..MAX_PRICINGS {
+            if self.found.plan.is_some() || self.is_over() {
+                return false;
+            }
+            // The prices alone, without the goal, ask for the least use of the budgets.
+            let mut budgets = self.pool_prices();
+            budgets[0] = 0.0;
+            let before = self.total(&self.best_known(&budgets), &budgets);
+            let floors = self.search_units(&budgets, |prover| prover.run(effort), |_| Some(Aim::Best));
+            let (proved, reached) =
+                (self.total(&floors, &budgets), self.total(&self.best_known(&budgets), &budgets));
+            self.raise_bound(if proved > 0.0 { f64::INFINITY } else { f64::NEG_INFINITY });
+            self.select(0);
+            if reached >= before || (self.caps.len() == 1 && before.is_finite()) {
+                let is_unsettled = reached - proved > 1e-5 * worth(&self.caps, &budgets).abs();
+                return self.found.plan.is_none() && is_unsettled && effort < 2;
+            }
+        }
+        false
     }
 
     /// A plan of the whole that beats the best can, in each unit, exceed that unit's bound by less than the gap.

@@ -3,6 +3,9 @@
 //! "Fewer infections so far is better" is false in general: it can leave more people for a later wave. So
 //! nothing is assumed. The ranges of the derivatives of all that follows, over every state that any plan
 //! can reach, say the worst that a difference in states can do, and that is set against the difference so far.
+//!
+//! The boxes may leave out states that break a guard. Step by step, the better plan's guards are no higher than
+//! the worse one's, so it stays in the boxes for as long as that one is feasible.
 
 use super::dynamics::{Dynamics, Weights};
 use super::reach::Reach;

@@ -14,15 +14,15 @@ pub(in crate::solve) struct Reach {
     pub boxes: Vec<Vec<Interval>>,
     /// For each step, the actions that such a plan may take.
     pub actions: Vec<Vec<u32>>,
-    /// Whether only feasible plans count. Otherwise the boxes hold every plan.
-    feasible_only: bool,
+    /// Whether plans that make a compartment negative are left out. Those that break a limit on a peak always are.
+    above_floor: bool,
 }
 
 impl Reach {
-    pub fn new(dynamics: &Dynamics, feasible_only: bool) -> Self {
+    pub fn new(dynamics: &Dynamics, above_floor: bool) -> Self {
         let mut boxes = vec![vec![Interval::ALL; dynamics.states]; dynamics.steps() + 1];
         boxes[0] = dynamics.initial().into_iter().map(Interval::point).collect();
-        let mut reach = Self { boxes, actions: dynamics.actions.clone(), feasible_only };
+        let mut reach = Self { boxes, actions: dynamics.actions.clone(), above_floor };
         reach.forwards(dynamics);
         reach
     }
@@ -45,12 +45,10 @@ impl Reach {
         let mut relaxation = Relaxation::default();
 
         for step in 0..dynamics.steps() {
-            if self.feasible_only {
-                self.obey_guards(dynamics, step);
-            }
+            self.obey_guards(dynamics, step);
             let (earlier, later) = self.boxes.split_at_mut(step + 1);
             let (region, known) = (&earlier[step], &mut later[0]);
-            for state in (0..dynamics.states).filter(is_compartment).filter(|_| self.feasible_only) {
+            for state in (0..dynamics.states).filter(is_compartment).filter(|_| self.above_floor) {
                 known[state].low = known[state].low.max(kernel.floor);
             }
             let (mut reached, mut growth) = (vec![Interval::EMPTY; dynamics.states], f64::NEG_INFINITY);
@@ -58,8 +56,8 @@ impl Reach {
                 let expansion = dynamics.expansion(step, *action);
                 let Some(mut image) = image(expansion, region, &mut relaxation) else { return false };
                 image.iter_mut().zip(known.iter()).for_each(|(range, known)| *range = range.meet(*known));
-                let breaks_guard = self.feasible_only
-                    && expansion.guards.iter().any(|guard| guard.range(&relaxation.ranges).low > 0.0);
+                let breaks_guard =
+                    expansion.guards.iter().any(|guard| guard.range(&relaxation.ranges).low > 0.0);
                 if breaks_guard || image.iter().any(|range| range.is_empty()) {
                     return false;
                 }
