@@ -31,7 +31,7 @@ impl Clash {
         let mut clashing: Vec<usize> = (0..model.limits.len()).collect();
         for limit in 0..model.limits.len() {
             let others: Vec<usize> = clashing.iter().copied().filter(|other| *other != limit).collect();
-            if solve_with(model, &others, None, control)?.is_infeasible() {
+            if !control.must_stop() && solve_with(model, &others, None, control)?.is_infeasible() {
                 clashing = others;
             }
         }
@@ -55,6 +55,10 @@ impl Clash {
         };
         let mut limits = Vec::new();
         for at in clashing {
+            if control.must_stop() {
+                limits.push((at, None));
+                continue;
+            }
             let others: Vec<usize> = (0..model.limits.len()).filter(|other| *other != at).collect();
             let solution = solve_with(model, &others, Some(&model.limits[at]), control)?;
             if solution.is_infeasible() {
@@ -64,11 +68,11 @@ impl Clash {
                 );
             }
             let Solution { plan, stopped, .. } = solution;
-            let nearest = plan
-                .map(|(plan, _)| assess(model, &plan))
-                .transpose()?
-                .and_then(|a| a.limits.into_iter().nth(at));
-            if let Some(nearest) = &nearest {
+            // The plan was found without the goal and the outcomes, which may not be finite for it.
+            let limits_only = Model { goal: None, outcomes: Vec::new(), ..model.clone() };
+            let nearest =
+                plan.and_then(|(plan, _)| assess(&limits_only, &plan).ok()?.limits.into_iter().nth(at));
+            if let Some(nearest) = nearest.as_ref().filter(|nearest| !nearest.broken.is_empty()) {
                 let found = if stopped == Stop::Proved { "" } else { " found" };
                 message += &format!(
                     "; the nearest value{found} that works is {}",

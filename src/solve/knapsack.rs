@@ -168,12 +168,12 @@ impl Knapsack<'_> {
 
         let (mut totals, mut history) = (vec![0.0; size], Vec::<Vec<Link>>::new());
         for (done, (unit, list)) in lists.iter().enumerate() {
-            if must_stop() {
-                return;
-            }
             let mut layer = Partials { size, totals: Vec::new(), links: Vec::new(), bounds: Vec::new() };
             let mut sum = vec![0.0; size];
             for (parent, so_far) in totals.chunks(size).enumerate() {
+                if (parent % 16 == 0 || list.len() > 64) && must_stop() {
+                    return;
+                }
                 for &at in list {
                     sum.iter_mut()
                         .zip(so_far)

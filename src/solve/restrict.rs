@@ -52,6 +52,9 @@ pub(super) fn search(model: &Model, units: &[Unit], control: &Control) -> Found 
     // The restricted problem's own bound says nothing of the free one.
     let progress = |_, bound| (control.progress)(best.value, bound);
     let free = priced::search(units, BOUND_EFFORT, &Control { progress: &progress, ..*control });
+    if best.plan.is_none() {
+        return free;
+    }
     Found { bound: free.bound.min(best.value), stop: Stop::Finished, ..best }
 }
 

@@ -133,6 +133,9 @@ fn dynamics(dice: &mut Dice, difference: bool, masks: bool) -> String {
         "if(H > beds, H - beds, 0)",
         "floor(H / beds) + 0.01 * H",
         "H ^ 2 / N",
+        "if(H > beds, (H - beds) ^ 1.5, 0) / 4",
+        "if(H > beds, sqrt(H - beds), 0)",
+        "if(H > beds, log(H - beds + 1), 0)",
     ]);
     let hospital = match difference && dice.chance(0.5) {
         true => "{ initial = 0, next = \"max(0.5 * H + 0.3 * I - 0.5 * overflow, 0)\" }\n[flows]",
@@ -177,6 +180,9 @@ fn goal(dice: &mut Dice, regions: usize, steps: usize) -> String {
         "minimize = \"max(total(new) / N)\"",
         "minimize = \"sum(total(new) ^ 2 / N) + price * spent\"",
         "minimize = \"spent\"",
+        "minimize = \"sum(total(new)) + price * spent + 1e-3 * sum(peak(1 / abs(I - alarm)))\"",
+        "minimize = \"sum(if(beds > 40, total(new) / (beds > 40), 0)) + price * spent\"",
+        "maximize = \"sum(total(overflow)) - spent\"",
         "maximize = \"sum(final(S)) - price * spent\"",
         "maximize = \"sum(final(R)) - 2 * sum(peak(H)) - total(new['r0'])\"",
     ]);
@@ -200,6 +206,9 @@ fn goal(dice: &mut Dice, regions: usize, steps: usize) -> String {
         &dice.maybe(0.12, |dice| format!("local = \"total(effort) <= {}\"", each * dice.number(0.1, 0.7)));
     text +=
         &dice.maybe(0.08, |dice| format!("spared = \"sum(final(S)) >= {} * sum(N)\"", dice.number(0.2, 0.9)));
+    text += &dice.maybe(0.05, |dice| {
+        format!("even = \"0.1 * spent - 0.{} * sum(total(effort, to = 1)) <= 0\"", dice.count(1, 5))
+    });
     text += &dice
         .maybe(0.06, |dice| format!("fair = \"total(effort['r0']) <= {} * spent\"", dice.number(0.3, 1.1)));
     text + &dice.maybe(0.04, |dice| format!("exact = \"spent == {}\"", dice.count(1, 8) as f64 / 2.0))

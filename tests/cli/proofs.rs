@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Folder, assert_close, assert_mentions, example, number};
+use crate::support::{Folder, assert_close, assert_mentions, example, number, scenario};
 
 fn solve(folder: &Folder, scenario: &str, flags: &[&str]) -> Value {
     folder.json(&[&["solve", scenario, "--time-limit=600"], flags].concat())
@@ -148,4 +148,99 @@ fn the_result_does_not_depend_on_the_number_of_threads() {
         });
         assert_eq!(one, three);
     }
+}
+
+/// Cases multiply by `growth[policy]` each step. Each method must prove the least that `simulate` finds of any plan.
+#[track_caller]
+fn assert_proved_as_by_trying_all(steps: usize, body: &str) {
+    let model = "dimensions.level = ['open', 'shut']
+                 compartments.I = { initial = 1, next = 'growth[policy] * I' }
+                 levers.policy.choose = 'level'
+                 ";
+    let folder = scenario("difference", steps, &format!("{model}{body}"));
+    let value = |plan: usize| {
+        let row =
+            |step: usize| format!("policy,{step},{step},{}\n", ["open", "shut"][plan >> (step - 1) & 1]);
+        folder.write(
+            "plan.csv",
+            "lever,from,to,value\n".to_owned() + &(1..=steps).map(row).collect::<String>(),
+        );
+        let result = folder.json(&["simulate", ".", "--plan=plan.csv"]);
+        if result["status"] == "feasible" { number(&result["value"]) } else { f64::INFINITY }
+    };
+    let optimum = (0..1 << steps).map(value).fold(f64::INFINITY, f64::min);
+    for method in ["--method=enumerate", "--method=bound"] {
+        let result = solve(&folder, ".", &[method, "--gap=1e-9"]);
+        assert_eq!(result["status"], "optimal", "{method}");
+        assert_close(&result["value"], optimum, 1e-9, method);
+    }
+}
+
+#[test]
+fn a_branch_that_is_undefined_when_not_taken_does_not_mislead_the_bounds() {
+    assert_proved_as_by_trying_all(
+        5,
+        r#"parameters.growth = { over = 'level', values = [1.47, 0.51] }
+           parameters.cost = { over = 'time', values = [0.03, 0.7, 1.88, 0.57, 1.44] }
+           goal.minimize = "total(2.36 * I - if(I > 1.12, (I - 1.12) ^ 1.5, 0) + cost * (policy == 'shut'))""#,
+    );
+}
+
+#[test]
+fn a_division_guarded_by_data_does_not_make_every_plan_infeasible() {
+    assert_proved_as_by_trying_all(
+        3,
+        "dimensions.region = ['north', 'empty']
+         parameters.growth = { over = 'level', values = [1.5, 0.5] }
+         parameters.people = { over = 'region', values = [100, 0] }
+         goal.minimize = 'sum(if(people > 0, total(I) / people, 0))'",
+    );
+}
+
+#[test]
+fn a_limit_whose_terms_cancel_exactly_is_met() {
+    for limit in ["spent - earned <= 0", "spent - earned == 0", "2 * (spent - earned) <= 0"] {
+        assert_proved_as_by_trying_all(
+            6,
+            &format!(
+                r#"parameters.growth = {{ over = 'level', values = [1.5, 0.5] }}
+                   outcomes = {{ spent = "total(0.1 * (policy == 'shut'))", earned = "total(0.1 * (policy == 'open'))" }}
+                   goal = {{ minimize = 'total(I)', subject_to.balance = '{limit}' }}"#
+            ),
+        );
+    }
+}
+
+#[test]
+fn a_peak_with_an_enormous_range_does_not_drown_the_other_states() {
+    let folder = scenario(
+        "difference",
+        11,
+        r#"dimensions.level = ['open', 'shut']
+           parameters.growth = { over = 'level', values = [1.85, 0.73] }
+           parameters.cost = { over = 'time', values = [0.98, 0.1, 1.66, 1.72, 1.93, 1.55, 0.7, 1.96, 0.62, 1.93, 1.86] }
+           compartments.I = { initial = 1, next = 'growth[policy] * I' }
+           levers.policy.choose = 'level'
+           goal.minimize = "peak(exp(I)) * 0.01 + total(I) + total(cost * (policy == 'shut'))""#,
+    );
+    let [listed, bounded] =
+        ["--method=enumerate", "--method=bound"].map(|method| solve(&folder, ".", &[method, "--gap=1e-9"]));
+    assert_close(&bounded["value"], number(&listed["value"]), 1e-9, "the optimum");
+}
+
+#[test]
+fn infeasibility_is_reported_even_if_the_nearest_plan_has_no_finite_goal() {
+    let folder = scenario(
+        "difference",
+        3,
+        "dimensions.level = ['open', 'shut']
+         parameters.growth = { over = 'level', values = [1.5, 0] }
+         compartments.I = { initial = 1, next = 'growth[policy] * I' }
+         levers.policy.choose = 'level'
+         goal = { minimize = 'total(log(I))', subject_to.few = 'total(I) <= 0.5' }",
+    );
+    assert_mentions(
+        folder.json_with_code(&["solve", "."], 3)["message"].as_str().unwrap(),
+        &["works is 1 for `few`"],
+    );
 }

@@ -17,6 +17,8 @@ const MAX_FORM_TERMS: usize = 48;
 
 pub(crate) struct Expansion {
     pub(super) atoms: Vec<Atom>,
+    /// Whether a state decides between two branches anywhere in it.
+    pub(super) has_branches: bool,
     pub next: Vec<Form>,
     pub gains: Vec<Form>,
     /// The guards of limits on peaks.
@@ -142,7 +144,8 @@ impl<'k> Expander<'k> {
             .map(|m| if self.with_tolls { form(m.running).plus(1.0, &form(m.toll)) } else { form(m.running) })
             .collect();
         let guards = kernel.guards[..kernel.limit_guards].iter().map(|guard| form(*guard)).collect();
-        Expansion { atoms: atoms.list, next, gains, guards }.without_unused_atoms()
+        let has_branches = atoms.list.iter().any(|atom| matches!(atom.kind, Kind::Select(..)));
+        Expansion { atoms: atoms.list, has_branches, next, gains, guards }.without_unused_atoms()
     }
 }
 
@@ -408,6 +411,12 @@ impl Expansion {
         for atom in &self.atoms {
             ranges.push(atom.range(atom.operands[0].range(ranges), atom.operands[1].range(ranges), ranges));
         }
+    }
+
+    /// Whether everything is sure to be a finite number, given the `ranges` of every variable.
+    pub fn is_finite_on(&self, ranges: &[Interval]) -> bool {
+        let is_defined = |atom: &Atom| !matches!(atom.kind, Kind::Curve(curve) if !curve.is_defined_on(atom.operands[0].range(ranges)));
+        ranges.iter().all(|range| range.is_finite()) && self.atoms.iter().all(is_defined)
     }
 
     /// Drops the atoms of branches that this step does not take.

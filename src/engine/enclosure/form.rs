@@ -117,6 +117,11 @@ impl Curve {
         .filter(|(x, _)| !x.is_empty())
     }
 
+    /// Whether it gives no NaN anywhere in `x`.
+    pub fn is_defined_on(self, x: Interval) -> bool {
+        x.low >= 0.0 || self == Self::Exp || matches!(self, Self::Power(exponent) if exponent.fract() == 0.0)
+    }
+
     fn range(self, x: Interval) -> Interval {
         let ends = |x: Interval| {
             let (first, second) = (self.value(x.low), self.value(x.high));

@@ -84,8 +84,9 @@ impl Relaxation {
         for atom in &step.atoms {
             let (x, y) = (atom.operands[0].range(&self.ranges), atom.operands[1].range(&self.ranges));
             let range = atom.range(x, y, &self.ranges);
-            let [below, above] =
-                self.planes_of(atom, x, y).unwrap_or([Plane::flat(range.low), Plane::flat(range.high)]);
+            let [below, above] = self
+                .planes_of(atom, x, y, step.has_branches)
+                .unwrap_or([Plane::flat(range.low), Plane::flat(range.high)]);
             self.planes.push([below.or_flat(range.low), above.or_flat(range.high)]);
             self.ranges.push(range);
         }
@@ -104,7 +105,7 @@ impl Relaxation {
     }
 
     /// `None` where nothing is better than the atom's range.
-    fn planes_of(&self, atom: &Atom, x: Interval, y: Interval) -> Option<[Plane; 2]> {
+    fn planes_of(&self, atom: &Atom, x: Interval, y: Interval, has_branches: bool) -> Option<[Plane; 2]> {
         match &atom.kind {
             Kind::Sum => Some([Plane::operand(true, 0.0); 2]),
             Kind::Product => Some(self.product(atom, x, y)),
@@ -130,6 +131,8 @@ impl Relaxation {
                 (lead.low >= 0.0 || lead.high <= 0.0)
                     .then(|| [lead.low < 0.0, lead.low >= 0.0].map(|first| Plane::operand(first, 0.0)))
             }
+            // A branch that is not taken may be undefined, and its planes must then hold for a stand-in value.
+            Kind::Curve(curve) if has_branches && !curve.is_defined_on(x) => None,
             Kind::Curve(curve) => self.curve(*curve, &atom.operands[0], x),
             Kind::Round(op) if x.width() > 1.0 => {
                 let shift = f64::from(*op == Unary::Ceil);

@@ -51,7 +51,7 @@ impl Kernel {
         let mut results = lowering.step(structure).map_err(|fault| explain(model, &fault, None))?;
 
         let goal = results.value(structure.goal, &mut lowering.wiring).values[0];
-        let goal = lowering.decompose(goal, sign);
+        let goal = lowering.decompose(goal, sign, 0.0);
         lowering.metrics.push(goal);
         let shared = structure.shared.iter().flat_map(|limit| lowering.limit(limit, &mut results, false));
         let shared_caps = shared.map(|caps| caps[0]).collect();
@@ -110,7 +110,8 @@ impl<'m> Lowering<'m> {
     }
 
     /// Splits `sign * result` into a gain for each step, from the totals that it is linear in, and a remainder.
-    fn decompose(&mut self, result: Wire, sign: f64) -> (Wire, Wire) {
+    /// Each term is lowered by the share `slack` of its size.
+    fn decompose(&mut self, result: Wire, sign: f64, slack: f64) -> (Wire, Wire) {
         let w = &mut self.wiring;
         let zero = w.number(0.0);
         let (mut gain, mut rest) = (zero, zero);
@@ -126,10 +127,10 @@ impl<'m> Lowering<'m> {
                     vec![(x, factor), (y, w.unary(Unary::Negate, factor))]
                 }
                 Gate::Binary(op @ (Binary::Multiply | Binary::Divide), x, y) if free(y) => {
-                    vec![(x, w.binary(op, factor, y))]
+                    vec![(x, w.unless_zero(factor, op, y))]
                 }
                 Gate::Binary(Binary::Multiply, x, y) if free(x) => {
-                    vec![(y, w.binary(Binary::Multiply, factor, x))]
+                    vec![(y, w.unless_zero(factor, Binary::Multiply, x))]
                 }
                 Gate::Select(condition, x, y) if free(condition) => {
                     vec![(x, w.select(condition, factor, zero)), (y, w.select(condition, zero, factor))]
@@ -139,13 +140,13 @@ impl<'m> Lowering<'m> {
             match w.circuit[wire] {
                 Gate::Aggregate(at) if !self.aggregates[at as usize].is_peak => {
                     let Aggregate { steps, term, .. } = self.aggregates[at as usize];
-                    let term = w.binary(Binary::Multiply, factor, term);
+                    let term = w.unless_zero(factor, Binary::Multiply, term);
                     let term = w.during(steps, term, zero);
-                    gain = w.binary(Binary::Add, gain, term);
+                    gain = w.add_loosened(gain, term, slack);
                 }
                 _ if terms.is_empty() => {
-                    let term = w.binary(Binary::Multiply, factor, wire);
-                    rest = w.binary(Binary::Add, rest, term);
+                    let term = w.unless_zero(factor, Binary::Multiply, wire);
+                    rest = w.add_loosened(rest, term, slack);
                 }
                 _ => {}
             }
@@ -177,26 +178,21 @@ impl<'m> Lowering<'m> {
                 if own && is_constant && self.guard(value, sign, &most) {
                     continue;
                 }
-                let mut metric = self.decompose(value, sign);
+                // With no fixed size to set the tolerance, the terms that may cancel do.
+                let slack = if is_constant && most.contains(&0.0) { self.tolerance } else { 0.0 };
+                let mut metric = self.decompose(value, sign, slack);
                 if !is_constant {
-                    let moving = self.decompose(bound, sign);
-                    metric =
-                        (self.less_allowance(metric.0, moving.0), self.less_allowance(metric.1, moving.1));
+                    let moving = self.decompose(bound, -sign, self.tolerance);
+                    metric = (
+                        self.wiring.binary(Binary::Add, metric.0, moving.0),
+                        self.wiring.binary(Binary::Add, metric.1, moving.1),
+                    );
                 }
                 caps.push(most.into_iter().map(|most| Cap { metric: self.metrics.len(), most }).collect());
                 self.metrics.push(metric);
             }
         }
         caps
-    }
-
-    /// `value - bound - tolerance * |bound|`
-    fn less_allowance(&mut self, value: Wire, bound: Wire) -> Wire {
-        let w = &mut self.wiring;
-        let (size, tolerance) = (w.unary(Unary::Abs, bound), w.number(self.tolerance));
-        let (over, allowance) =
-            (w.binary(Binary::Subtract, value, bound), w.binary(Binary::Multiply, tolerance, size));
-        w.binary(Binary::Subtract, over, allowance)
     }
 
     /// Checks a limit on a peak in every step, so that a search drops a plan when it breaks it and not at the end.

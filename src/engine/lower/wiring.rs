@@ -69,6 +69,20 @@ impl<'m> Wiring<'m> {
         self.circuit.select(active, inside, outside)
     }
 
+    /// `factor op x`, but zero where the factor is: that marks a branch not taken, in which `x` may be anything.
+    pub fn unless_zero(&mut self, factor: Wire, op: Binary, x: Wire) -> Wire {
+        let (value, zero) = (self.binary(op, factor, x), self.number(0.0));
+        self.select(factor, value, zero)
+    }
+
+    /// `sum + term - slack * |term|`
+    pub fn add_loosened(&mut self, sum: Wire, term: Wire, slack: f64) -> Wire {
+        let (size, slack) = (self.unary(Unary::Abs, term), self.number(slack));
+        let (sum, allowance) =
+            (self.binary(Binary::Add, sum, term), self.binary(Binary::Multiply, slack, size));
+        self.binary(Binary::Subtract, sum, allowance)
+    }
+
     pub fn is_positive_datum(&self, wire: Wire) -> bool {
         match self.circuit[wire] {
             Gate::Column(column) => {

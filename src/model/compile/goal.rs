@@ -62,6 +62,16 @@ impl Compiler<'_> {
         };
         let mut sides = [self.expression(&left, site)?, self.expression(&right, site)?];
         sides.iter().try_for_each(|side| self.of_whole_run(*side, item).map(drop))?;
+        // `spent - earned <= 0` has no size to set a tolerance by; `spent <= earned` has.
+        if let Op::Binary(Binary::Subtract, x, y) = self.graph[sides[0]].op
+            && self
+                .graph
+                .constant(sides[1])
+                .is_some_and(|limit| limit.shape.is_scalar() && limit.values[0] == 0.0)
+            && [x, y].iter().all(|side| self.graph.constant(*side).is_none())
+        {
+            sides = [x, y];
+        }
         // In `budget >= cost`, the value is the side that the plan can change.
         let swapped = self.graph.constant(sides[0]).is_some() && self.graph.constant(sides[1]).is_none();
         if swapped {

@@ -43,7 +43,14 @@ impl Dominance {
                 range.is_finite() && (state.role != Role::Compartment || range.low >= kernel.floor)
             })
         };
-        if reach.is_empty() || !reach.boxes.iter().all(is_safe) {
+        let is_finite = |step: usize| {
+            reach.actions[step].iter().all(|action| {
+                let (expansion, mut ranges) = (dynamics.expansion(step, *action), reach.boxes[step].clone());
+                expansion.enclose(&mut ranges);
+                expansion.is_finite_on(&ranges)
+            })
+        };
+        if reach.is_empty() || !reach.boxes.iter().all(is_safe) || !(0..dynamics.steps()).all(is_finite) {
             return None;
         }
 

@@ -65,7 +65,8 @@ impl Bounds {
 impl Guide for Bounds {
     fn bound(&self, step: usize, node: u32, label: &[f64], ceiling: f64) -> f64 {
         let (states, metrics) = label.split_at(label.len() - self.objective.len());
-        let mut bound = dot(&self.objective, metrics) + self.floors[step];
+        // `max` passes over a NaN, which must never count as a high bound.
+        let mut bound = f64::NEG_INFINITY.max(dot(&self.objective, metrics) + self.floors[step]);
         if step + 1 == self.floors.len() {
             return bound;
         }

@@ -2,6 +2,8 @@
 
 use crate::engine::enclosure::Interval;
 
+/// Keeps the lines along the ray finite, whatever the anchor.
+const LARGEST_TYPICAL: f64 = 1e30;
 /// How many of its neighbours are checked for lying below a plane.
 const RIVALS: usize = 256;
 
@@ -127,6 +129,7 @@ impl<'a> Thinner<'a> {
             .map(|(range, x)| if range.low.is_finite() { range.low } else { *x })
             .collect();
         let towards = |(range, x): (&Interval, &f64)| {
+            let x = x.clamp(-LARGEST_TYPICAL, LARGEST_TYPICAL);
             let reach = (x - range.low).max(0.1 * x.abs()).min(range.width());
             if reach.is_normal() && reach > 0.0 { reach } else { range.width().min(1.0) }
         };
@@ -143,18 +146,18 @@ impl<'a> Thinner<'a> {
             kept.push(f64::NEG_INFINITY, &vec![0.0; self.region.len()], planes.origins[unbounded]);
             return false;
         }
-        self.lower_hull(planes);
+        let differs =
+            |state: &usize| (1..planes.len()).any(|at| planes.get(at).1[*state] != planes.get(0).1[*state]);
+        let differing: Vec<usize> = (0..self.region.len()).filter(differs).collect();
+        self.lower_hull(planes, &differing);
         // A plane is redundant if it lies above some mix of its two neighbours on the hull.
         let mut others = Vec::new();
         let mut right = 0;
         // If the slopes differ in one state only, the ray has told the whole story.
-        let differs = |state: &usize| {
-            self.direction[*state] > 0.0
-                && (1..planes.len()).any(|at| planes.get(at).1[*state] != planes.get(0).1[*state])
-        };
-        let mut differing = (0..self.region.len()).filter(differs);
-        let settled = differing.next().is_none_or(|only| self.region[only].low.is_finite())
-            && differing.next().is_none();
+        let mut free = differing.iter().filter(|state| self.direction[**state] > 0.0);
+        let settled = free.next().is_none_or(|only| self.region[*only].low.is_finite())
+            && free.next().is_none()
+            && self.lines.iter().all(|line| (line.start + line.slope).is_finite());
         for (at, line) in self.lines.iter().enumerate().filter(|_| !settled) {
             while right + 1 < self.hull.len() && self.hull[right].slope > line.slope {
                 right += 1;
@@ -224,11 +227,13 @@ impl<'a> Thinner<'a> {
     }
 
     /// Sorts the lines, steepest first, and finds those that are lowest somewhere on the ray.
-    fn lower_hull(&mut self, planes: &Planes) {
+    /// A term that all the planes share is left out, since a huge one would drown their differences.
+    fn lower_hull(&mut self, planes: &Planes, differing: &[usize]) {
         self.lines.clear();
         self.lines.extend((0..planes.len()).map(|plane| {
             let (constant, slopes) = planes.get(plane);
-            let along = |point: &[f64]| slopes.iter().zip(point).map(|(slope, x)| slope * x).sum::<f64>();
+            let along =
+                |point: &[f64]| differing.iter().map(|state| slopes[*state] * point[*state]).sum::<f64>();
             Line { plane, start: constant + along(&self.corner), slope: along(&self.direction) }
         }));
         self.lines.sort_by(|a, b| b.slope.total_cmp(&a.slope).then(b.start.total_cmp(&a.start)));

@@ -113,7 +113,9 @@ impl Prover<'_> {
 
     /// Records a bound that holds for the plans within the cutoff.
     pub(super) fn establish(&mut self, bound: f64) {
-        self.proven = self.proven.max(bound.min(self.bounds.cutoff.next_up()));
+        if !bound.is_nan() {
+            self.proven = self.proven.max(bound.min(self.bounds.cutoff.next_up()));
+        }
     }
 
     pub(super) fn at_start(&self, bound: &Bound) -> f64 {

@@ -139,7 +139,7 @@ impl<G: Guide> Sweep<'_, G> {
                 top.keep_only_links();
             }
             if step + 1 == kernel.steps {
-                self.deliver(&next, &stack, collector);
+                remainder.open = remainder.open.min(self.deliver(&next, &stack, collector));
                 continue;
             }
             if self.guide.compares() {
@@ -271,10 +271,14 @@ impl<G: Guide> Sweep<'_, G> {
         }
     }
 
-    fn deliver(&self, complete: &Layer, stack: &[Layer], collector: &mut impl Collector) {
+    /// Offers whole plans. Gives the least bound of those for which there was no time.
+    fn deliver(&self, complete: &Layer, stack: &[Layer], collector: &mut impl Collector) -> f64 {
         let columns = &complete.columns[self.unit.kernel.states.len()..];
         let mut metrics = vec![0.0; columns.len()];
         for (at, link) in complete.links.iter().enumerate() {
+            if at % 1024 == 1023 && self.control.must_stop() {
+                return complete.bounds[at..].iter().copied().fold(f64::INFINITY, f64::min);
+            }
             metrics.iter_mut().zip(columns).for_each(|(metric, column)| *metric = column[at]);
             if within(self.unit.caps(), &metrics) {
                 collector.offer(&metrics, || {
@@ -287,6 +291,7 @@ impl<G: Guide> Sweep<'_, G> {
                 });
             }
         }
+        f64::INFINITY
     }
 
     /// Compares each label with its neighbours at the same node, in order of the first state.
