@@ -55,6 +55,7 @@ impl<'k, const W: usize> Lanes<'k, W> {
     }
 
     /// Loads the data of one unit and step into every lane.
+    #[inline]
     pub fn move_to(&mut self, unit: usize, step: usize) {
         for (column, register) in &self.kernel.tape.columns {
             self.registers[*register].0 = [self.kernel.column(*column, unit, step); W];
@@ -127,12 +128,17 @@ impl<'k, const W: usize> Lanes<'k, W> {
             .for_each(|(at, state)| self.state(at).fill(state.initial[unit]));
         for step in 0..self.kernel.steps {
             self.move_to(unit, step);
-            for lane in 0..plans {
-                let before = |cell: usize| {
-                    step.checked_sub(1)
-                        .map_or(rules[cell].previous_at_start(), |step| level(lane, cell, step).into())
+            let tape = &self.kernel.tape;
+            for (cell, register) in &tape.previous {
+                // The level's own register still holds the step before.
+                self.registers[*register] = match step {
+                    0 => Register([rules[*cell].previous_at_start(); W]),
+                    _ => self.registers[tape.levels[tape.levels.partition_point(|(own, _)| own < cell)].1],
                 };
-                self.set_levels(lane..lane + 1, |cell| level(lane, cell, step).into(), before);
+            }
+            for (cell, register) in &tape.levels {
+                let lanes = &mut self.registers[*register].0[..plans];
+                lanes.iter_mut().enumerate().for_each(|(plan, lane)| *lane = level(plan, *cell, step).into());
             }
             self.step();
             after(self);

@@ -24,6 +24,7 @@ pub(super) struct Tape {
     pub registers: usize,
     pub numbers: Vec<(f64, usize)>,
     pub columns: Vec<(u32, usize)>,
+    /// In order of cell. It has every cell that `previous` has, since `changed` reads both.
     pub levels: Vec<(usize, usize)>,
     pub previous: Vec<(usize, usize)>,
     pub outputs: Vec<usize>,
@@ -71,6 +72,7 @@ impl Tape {
                 Gate::State(_) | Gate::Aggregate(_) => {}
             }
         }
+        tape.levels.sort_unstable();
         tape.outputs = outputs.iter().map(|output| register[output.index()]).collect();
         tape
     }

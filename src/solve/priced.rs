@@ -229,12 +229,16 @@ impl<'a> Market<'a> {
 
     /// Looks for any plan at all, or for proof that the budgets cannot be met. Gives whether more effort could help.
     fn seek_plan(&mut self, effort: usize) -> bool {
-        if effort == 0 || self.pools.iter().any(|pool| pool.candidates.is_empty()) {
-            // Until the pools hold a plan that fits, their prices are as high as can be. Lower ones are easier to search.
-            let mut prices = self.pool_prices();
-            prices[1..].iter_mut().for_each(|price| *price *= 1e-3);
-            self.price_units(prices, effort);
-            self.select(0);
+        let has_empty_pool = self.pools.iter().any(|pool| pool.candidates.is_empty());
+        // Until the pools hold a plan that fits, their prices are as high as can be. Lower ones are easier to
+        // search, so they go first. Either way the goal breaks the ties between plans that spend the same.
+        for caution in [1e-3, 1.0].into_iter().filter(|_| effort == 0 || has_empty_pool) {
+            if self.found.plan.is_none() && !self.is_over() {
+                let mut prices = self.pool_prices();
+                prices[1..].iter_mut().for_each(|price| *price *= caution);
+                self.price_units(prices, effort);
+                self.select(0);
+            }
         }
         for _ in 0..MAX_PRICINGS {
             if self.found.plan.is_some() || self.is_over() {
