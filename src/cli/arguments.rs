@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand};
 
 /// Plans epidemic interventions from one scenario file, and proves how good the plan is.
 #[derive(Parser)]
-#[command(version, after_help = "Start with: epiplan new france-regions && epiplan solve france-regions")]
+#[command(version, after_help = "`epiplan new` lists examples to start from.")]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
