@@ -10,7 +10,9 @@
 //! # Ok::<(), epiplan::Error>(())
 //! ```
 
+mod descent;
 mod error;
+mod output;
 mod workers;
 
 // The pipeline. Each stage uses only those before it.
@@ -26,6 +28,8 @@ mod simulate;
 
 mod solve;
 
+mod fit;
+
 mod results;
 
 mod facade;
@@ -37,6 +41,7 @@ pub mod bench;
 mod testing;
 
 pub use error::{Error, ErrorKind};
+pub use facade::fit::*;
 pub use facade::{Options, Progress, Scenario};
 pub use results::{Check, Report, Status};
 pub use solve::method::Method;

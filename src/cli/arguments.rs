@@ -37,6 +37,8 @@ pub enum Command {
         #[command(flatten)]
         out: Out,
     },
+    /// Calibrate parameters to observations, and score the fit and its forecasts
+    Fit(super::fit::Arguments),
     /// Find the best plan, and prove how good it is
     Solve {
         #[command(flatten)]

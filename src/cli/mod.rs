@@ -2,6 +2,7 @@
 
 mod arguments;
 mod examples;
+mod fit;
 mod progress;
 
 use std::io::Write;
@@ -57,6 +58,7 @@ fn execute(command: Command) -> Result<u8, Failure> {
             let report = load(&common)?.simulate(plan.as_deref(), &options(&common))?;
             deliver(&common, &report, out.folder.as_deref())
         }
+        Command::Fit(arguments) => fit::run(arguments),
         Command::Solve { common, search, out } => {
             let scenario = load(&common)?;
             let mut options = options(&common);

@@ -5,6 +5,7 @@ pub(crate) mod enclosure;
 pub(crate) mod kernel;
 pub(crate) mod lanes;
 mod lower;
+pub(crate) mod program;
 pub(crate) mod reference;
 mod step;
 pub(crate) mod structure;

@@ -31,6 +31,9 @@ impl Files {
         self.warnings.insert(warning);
     }
 
+    /// Warns of the tables read that say they are synthetic.
+    pub fn note_synthetic(&mut self) {}
+
     /// A scenario file.
     pub fn text(&mut self, path: &Path) -> Result<String> {
         let bytes = self.bytes(path, MAX_TEXT_BYTES)?;

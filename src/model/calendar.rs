@@ -50,7 +50,43 @@ pub(crate) enum End {
     Last,
 }
 
+/// A day as a user names it: by its date, or as the last day of a step counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum When {
+    Date(Date),
+    Step(usize),
+}
+
+impl std::str::FromStr for When {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let step = text.trim().parse().ok().filter(|step| (1..=u32::MAX as usize).contains(step));
+        crate::input::date::year_first(text).map(Self::Date).or(step.map(Self::Step)).ok_or_else(|| {
+            Error::input(format!("`{text}` is neither a date nor a step"))
+                .hint("write a date as 2020-03-01, or count steps from 1")
+        })
+    }
+}
+
+impl std::fmt::Display for When {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Date(date) => date.fmt(f),
+            Self::Step(step) => step.fmt(f),
+        }
+    }
+}
+
 impl Calendar {
+    /// The days from the start of the run to `when`, which may lie outside it.
+    pub fn day(&self, when: When) -> Result<i64> {
+        match when {
+            When::Date(date) => Self { unit: TimeUnit::Day, ..*self }.locate(date, End::First),
+            When::Step(step) => Ok(step as i64 * self.unit as i64 - 1),
+        }
+    }
+
     pub fn unit_name(&self) -> &'static str {
         match self.unit {
             TimeUnit::Day => "day",

@@ -138,6 +138,11 @@ impl Needs {
         self.step || self.instant || self.lever || self.whole_step
     }
 
+    /// The same throughout a run, and under any plan. It may differ from draw to draw.
+    pub fn is_fixed(self) -> bool {
+        !(self.varies_in_time() || self.run || self.plan)
+    }
+
     /// Known for every step before anything is run.
     pub fn is_data(self) -> bool {
         !(self.instant || self.whole_step || self.run || self.plan)

@@ -130,6 +130,11 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    /// What is taken to have happened: the plan that a fit runs.
+    pub fn as_observed(model: &super::Model) -> Self {
+        Self::baseline(&model.levers)
+    }
+
     pub fn baseline(levers: &[Lever]) -> Self {
         let sequences =
             |lever: &Lever| lever.cells.iter().map(|rules| rules.holding(rules.baseline)).collect();

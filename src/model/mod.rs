@@ -3,19 +3,27 @@
 pub(crate) mod arithmetic;
 pub(crate) mod array;
 pub(crate) mod calendar;
+pub(crate) mod calibration;
 mod compile;
 pub(crate) mod dimension;
 pub(crate) mod graph;
 pub(crate) mod lever;
+pub(crate) mod observation;
 pub(crate) mod orientation;
+pub(crate) mod prior;
+pub(crate) mod risk;
+pub(crate) mod uncertain;
 
-pub(crate) use compile::compile;
+pub(crate) use compile::{Knowledge, Varying, compile};
 
 use array::Shape;
 use calendar::Calendar;
+use calibration::Calibration;
 use dimension::Dimension;
 use graph::{Graph, NodeId};
 use lever::Lever;
+use observation::Observation;
+use uncertain::{Coordinate, Uncertain};
 
 use crate::error::Span;
 
@@ -42,12 +50,17 @@ pub(crate) struct Model {
     /// The compartments, then the memory of each `lag`.
     pub states: Vec<State>,
     pub parameters: Vec<Quantity>,
+    /// The parameters that a draw gives, and all their coordinates.
+    pub uncertain: Vec<Uncertain>,
+    pub coordinates: Vec<Coordinate>,
     pub flows: Vec<Quantity>,
     pub definitions: Vec<Quantity>,
     pub levers: Vec<Lever>,
     pub outcomes: Vec<Quantity>,
     pub goal: Option<Goal>,
     pub limits: Vec<Limit>,
+    pub observations: Vec<Observation>,
+    pub calibration: Calibration,
     /// The top of the scenario file, for errors about the whole.
     pub span: Span,
 }
@@ -131,6 +144,11 @@ impl Limit {
 impl Model {
     pub fn steps(&self) -> usize {
         self.calendar.steps
+    }
+
+    /// The point that the scenario's own values give.
+    pub fn given_point(&self) -> Vec<f64> {
+        self.coordinates.iter().map(|coordinate| coordinate.value).collect()
     }
 
     /// The lowest value that a compartment may take.

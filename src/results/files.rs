@@ -1,16 +1,15 @@
 //! The files of `--out`.
 
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
 use serde_json::Value;
-use tempfile::NamedTempFile;
 
 use super::Report;
 use super::rows::plan_rows;
 use crate::engine::reference::{self, Recorder};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::input::label::guard;
 use crate::model::arithmetic::Binary;
 use crate::model::array::{Array, Axis, Shape};
@@ -18,38 +17,19 @@ use crate::model::calendar::End;
 use crate::model::graph::{Graph, NodeId, Op};
 use crate::model::lever::Plan;
 use crate::model::{Model, Stepping};
+use crate::output::{Written, write_all};
 
-type Written = std::result::Result<(), Box<dyn std::error::Error>>;
-
-/// Every file is written in full under another name before any takes its place.
 pub(super) fn write(report: &Report, folder: &Path) -> Result<()> {
-    let failed = |name: &str, cause: &dyn std::fmt::Display| {
-        Error::other(format!("cannot write {}: {cause}", folder.join(name).display()))
-    };
-    std::fs::create_dir_all(folder).map_err(|error| failed("", &error))?;
-    let stage = |name: &'static str, fill: &dyn Fn(&mut dyn Write) -> Written| {
-        let staged = || -> std::result::Result<NamedTempFile, Box<dyn std::error::Error>> {
-            // Created like any file, so that it gets the usual permissions.
-            let file = tempfile::Builder::new()
-                .prefix(".epiplan")
-                .make_in(folder, |path| std::fs::File::create_new(path))?;
-            let mut writer = BufWriter::new(file.as_file());
-            fill(&mut writer)?;
-            writer.into_inner().map_err(|error| error.into_error())?.sync_all()?;
-            Ok(file)
-        };
-        staged().map(|file| (name, file)).map_err(|error| failed(name, &error))
-    };
     // With no plan the tables are still written, empty, so that none is left over from an earlier result.
     let (model, plan) = (&*report.model, report.plan.as_ref());
-    let staged = [
-        stage("plan.csv", &|out| write_plan(model, plan, out))?,
-        stage("trajectory.csv", &|out| write_trajectory(model, plan, out))?,
-        stage("result.json", &|out| Ok(writeln!(out, "{}", report.to_json())?))?,
-    ];
-    staged.into_iter().try_for_each(|(name, file)| {
-        file.persist(folder.join(name)).map(drop).map_err(|error| failed(name, &error.error))
-    })
+    write_all(
+        folder,
+        &[
+            ("plan.csv", &|out| write_plan(model, plan, out)),
+            ("trajectory.csv", &|out| write_trajectory(model, plan, out)),
+            ("result.json", &|out| Ok(writeln!(out, "{}", report.to_json())?)),
+        ],
+    )
 }
 
 /// The dimensions that any of `shapes` has.

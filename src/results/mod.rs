@@ -2,6 +2,7 @@
 
 mod check;
 mod files;
+pub(crate) mod fit;
 mod grid;
 mod json;
 mod rows;

@@ -73,7 +73,7 @@ fn merge(base: &mut Entries, own: &Entries, path: &[&str]) {
     for (key, item) in own {
         let merges = match path {
             [] | ["goal"] => true,
-            ["levers"] => item.get("choose").is_none(),
+            ["levers"] => ["choose", "between", "share"].iter().all(|kind| item.get(kind).is_none()),
             _ => false,
         };
         match (base.get_mut(key).and_then(Item::entries_mut), &item.value) {

@@ -10,7 +10,7 @@ pub(crate) use extend::load;
 /// The version of the scenario format that this release reads.
 pub(crate) const FORMAT: f64 = 1.0;
 
-pub(crate) const SECTIONS: [&str; 10] = [
+pub(crate) const SECTIONS: [&str; 13] = [
     "time",
     "dimensions",
     "parameters",
@@ -20,5 +20,8 @@ pub(crate) const SECTIONS: [&str; 10] = [
     "levers",
     "outcomes",
     "goal",
+    "observations",
+    "fit",
+    "replan",
     "variants",
 ];

@@ -1,5 +1,6 @@
 //! What a plan achieves and which rules it breaks, by the reference evaluator.
 
+pub(crate) mod misfit;
 pub(crate) mod plan_file;
 mod violation;
 

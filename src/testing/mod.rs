@@ -45,7 +45,9 @@ pub fn for_each_case<T: Send>(count: u64, check: impl Fn(Case) -> T + Sync) -> V
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let witness = Witness(seed, random_scenario::write(&mut random));
         let source = Arc::new(Source { name: "random".into(), text: witness.1.clone(), folders: Vec::new() });
-        let model = compile(&Item::parse_document(&source).unwrap(), &mut Files::default()).unwrap();
+        let model =
+            compile(&Item::parse_document(&source).unwrap(), &mut Files::default(), &Default::default())
+                .unwrap();
         let goal = model.goal.as_ref().unwrap();
         let structure = Structure::find(&model, goal.node);
         let kernel = Kernel::lower(&structure, goal.sign(), LIMIT_TOLERANCE).unwrap();

@@ -3,14 +3,17 @@
 mod aggregates;
 mod arrays;
 mod commands;
+mod data;
 mod errors;
 mod examples;
 mod expressions;
+mod fit;
 mod infeasible;
 mod levers;
 mod matrix_tables;
 mod pitfalls;
 mod plan_files;
+mod planning;
 mod proofs;
 mod reference_policy_mix;
 mod reference_regional;

@@ -1,8 +1,8 @@
 //! The `[dimensions]` section, and `over`.
 
 use super::Compiler;
-use super::lookup::{FILE_KEYS, open};
 use super::names::check_name;
+use super::tables::{FILE_KEYS, open};
 use crate::error::Result;
 use crate::input::files::Files;
 use crate::input::table::{Records, Row};

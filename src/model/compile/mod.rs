@@ -1,13 +1,15 @@
 //! Turns a scenario document into a [`Model`].
 
+mod calibration;
 mod dimensions;
 mod dynamics;
 mod functions;
 mod goal;
 mod levers;
-mod lookup;
 mod names;
+mod observations;
 mod parameters;
+mod tables;
 mod terms;
 mod time;
 
@@ -15,7 +17,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::array::Shape;
-use super::calendar::Calendar;
+use super::calendar::{Calendar, When};
 use super::dimension::Dimension;
 use super::graph::{Graph, NodeId};
 use super::{Model, Stepping};
@@ -23,8 +25,26 @@ use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::scenario::document::Item;
 
-pub(crate) fn compile(document: &Item, files: &mut Files) -> Result<Model> {
+/// What may be taken as known.
+#[derive(Clone, Default)]
+pub(crate) struct Knowledge {
+    pub varying: Varying,
+    /// The cut-off: later observations are held out, and inputs over time are held from then on.
+    pub until: Option<When>,
+}
+
+/// The parameters that are left uncertain.
+#[derive(Clone, Default)]
+pub(crate) enum Varying {
+    #[default]
+    None,
+    WithPriors,
+    Named(Vec<String>),
+}
+
+pub(crate) fn compile(document: &Item, files: &mut Files, knowledge: &Knowledge) -> Result<Model> {
     let mut compiler = Compiler {
+        knowledge,
         document,
         dimensions: dimensions::read(document, files)?,
         files,
@@ -55,6 +75,7 @@ pub(crate) fn compile(document: &Item, files: &mut Files) -> Result<Model> {
 
 struct Compiler<'a> {
     document: &'a Item,
+    knowledge: &'a Knowledge,
     files: &'a mut Files,
     dimensions: Vec<Dimension>,
     graph: Graph,
@@ -85,7 +106,13 @@ impl Compiler<'_> {
         let definitions = self.quantities(names::Kind::Definition)?;
         let outcomes = self.quantities(names::Kind::Outcome)?;
         let (goal, limits) = self.goal()?;
+        let observations = self.observations()?;
+        let calibration = self.calibration()?;
         Ok(Model {
+            observations,
+            calibration,
+            uncertain: Vec::new(),
+            coordinates: Vec::new(),
             title: self.document.optional_text("title")?,
             calendar,
             stepping: self.stepping,

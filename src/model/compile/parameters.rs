@@ -1,13 +1,14 @@
 //! The `[parameters]` section: numbers, lists, expressions and tables.
 
 use super::Compiler;
-use super::lookup::{FILE_KEYS, Lookup, open};
+use super::tables::file_keys;
 use crate::error::Result;
 use crate::model::array::{Array, Axis};
 use crate::model::graph::{NodeId, check_size};
 use crate::scenario::document::{Item, Value};
 
-const KEYS: [&str; 9] = ["over", "value", "values", "column", "key", "default", "hold_last", "title", "unit"];
+const KEYS: [&str; 9] =
+    ["over", "value", "values", "hold_last", "known_ahead", "prior", "every", "title", "unit"];
 
 /// Where the values of a parameter lie in one flat list: time first, then the axes of its shape.
 pub(super) struct Layout {
@@ -28,7 +29,7 @@ impl Layout {
 impl Compiler<'_> {
     pub(super) fn parameter(&mut self, name: &str, item: &Item) -> Result<NodeId> {
         if item.is_table() {
-            item.allow(&[&KEYS[..], &FILE_KEYS].concat())?;
+            item.allow(&[&KEYS[..], &file_keys()].concat())?;
         }
         let sources: Vec<&Item> =
             ["value", "values", "file"].iter().filter_map(|key| item.get(key)).collect();
@@ -44,12 +45,7 @@ impl Compiler<'_> {
         let axes = self.axes(item)?;
         let shape = self.shape(axes.iter().flatten().copied());
         let from_file = item.get("file").is_some();
-        if let Some(stray) = FILE_KEYS
-            .iter()
-            .chain(&["column", "key", "default"])
-            .find_map(|key| item.get(key))
-            .filter(|_| !from_file)
-        {
+        if let Some(stray) = file_keys().into_iter().find_map(|key| item.get(key)).filter(|_| !from_file) {
             return Err(stray.key.error("this key describes a file, but there is no `file`"));
         }
         if !from_file && !matches!(source.value, Value::List(_) | Value::Table(_)) {
@@ -79,10 +75,7 @@ impl Compiler<'_> {
         };
         check_size(layout.size())?;
         let values = if from_file {
-            let default = item.get("default").map(|default| self.number(default)).transpose()?;
-            let table = open(item, self.files)?;
-            Lookup { name, item, layout: &layout, dimensions: &self.dimensions, calendar, default }
-                .read(&table, self.files)?
+            self.tabled(name, item, &layout)?
         } else {
             let mut values = vec![0.0; layout.size()];
             self.fill(source, &layout, 0, &mut values)?;

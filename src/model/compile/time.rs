@@ -57,6 +57,12 @@ impl Compiler<'_> {
         Ok(substeps)
     }
 
+    /// The last day that is known, counted from 0 at the start of the run; `None` if there is no cut-off.
+    pub(super) fn last_known_day(&mut self) -> Result<Option<i64>> {
+        let calendar = self.calendar()?;
+        self.knowledge.until.map(|until| calendar.day(until)).transpose()
+    }
+
     pub(super) fn step(&mut self, item: &Item, end: End) -> Result<usize> {
         let calendar = self.calendar()?;
         match item.date() {

@@ -7,18 +7,18 @@ use std::sync::Arc;
 use encoding_rs::Encoding;
 use rustc_hash::FxHashSet;
 
-use super::parameters::Layout;
 use crate::error::{Error, Result, nearest, quoted_list};
 use crate::input::DecimalMark;
 use crate::input::files::Files;
 use crate::input::table::{ReadOptions, Records, Row, Sheet, Table};
 use crate::model::calendar::{Calendar, End};
+use crate::model::compile::parameters::Layout;
 use crate::model::dimension::Dimension;
 use crate::scenario::document::Item;
 
-pub(super) const FILE_KEYS: [&str; 4] = ["file", "sheet", "encoding", "decimal"];
+pub(crate) const FILE_KEYS: [&str; 4] = ["file", "sheet", "encoding", "decimal"];
 
-pub(super) fn open(entry: &Item, files: &mut Files) -> Result<Arc<Table>> {
+pub(crate) fn open(entry: &Item, files: &mut Files) -> Result<Arc<Table>> {
     let encoding = |item: &Item| {
         Encoding::for_label_no_replacement(item.text()?.as_bytes()).ok_or_else(|| {
             item.span

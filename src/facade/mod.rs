@@ -1,5 +1,7 @@
 //! What other programs call: load a scenario, change it, and check, simulate or solve it.
 
+pub(crate) mod fit;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -10,7 +12,7 @@ use serde_json::{Value, json};
 use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::model::lever::Plan;
-use crate::model::{Goal, Model, compile, orientation};
+use crate::model::{Goal, Knowledge, Model, compile, orientation};
 use crate::results::{Check, Provenance, Report};
 use crate::scenario::document::Item;
 use crate::scenario::settings;
@@ -181,8 +183,13 @@ impl Scenario {
     }
 
     pub(crate) fn compile(&self) -> Result<(Arc<Model>, Files)> {
+        self.compile_with(&Knowledge::default())
+    }
+
+    fn compile_with(&self, knowledge: &Knowledge) -> Result<(Arc<Model>, Files)> {
         let mut files = self.files.clone();
-        let model = compile(&self.document, &mut files)?;
+        let model = compile(&self.document, &mut files, knowledge)?;
+        files.note_synthetic();
         for matrix in orientation::matrices(&model).iter().filter(|matrix| matrix.looks_transposed) {
             files.warn(format!(
                 "`{0}` is much closer to reciprocal for this population when transposed; a row must be who has the contacts, so you may need `transpose({0})`",

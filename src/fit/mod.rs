@@ -1,0 +1,3 @@
+//! Calibrates a model's uncertain parameters to its observations, and scores the result.
+
+mod samplers;

@@ -1,0 +1,4 @@
+//! What the `[fit]` section asks for.
+
+#[derive(Clone, Default)]
+pub(crate) struct Calibration {}

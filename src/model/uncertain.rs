@@ -1,0 +1,55 @@
+//! Parameters that differ from draw to draw. A *point* gives a value to each of their coordinates.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::array::Shape;
+use super::prior::Prior;
+
+#[derive(Clone)]
+pub(crate) struct Uncertain {
+    pub name: String,
+    pub shape: Shape,
+    /// For a parameter over time: the period that each step lies in. The last holds for any later step.
+    pub periods: Option<Arc<[usize]>>,
+    /// Its place in a point: period by period, and within that element by element.
+    pub coordinates: Range<usize>,
+}
+
+impl Uncertain {
+    pub fn coordinate(&self, step: usize, element: usize) -> usize {
+        let period = self.periods.as_ref().map_or(0, |periods| periods[step.min(periods.len() - 1)]);
+        self.coordinates.start + period * self.shape.size() + element
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Coordinate {
+    /// As it heads a column of draws: `beta`, `rho[80+]`, or `drift[2020-03-15]` by a period's first step.
+    pub name: String,
+    /// What the scenario gives it.
+    pub value: f64,
+    pub prior: Option<Prior>,
+}
+
+/// Points with weights that are above zero and add up to 1.
+#[derive(Clone)]
+pub(crate) struct Draws {
+    pub points: Vec<Vec<f64>>,
+    pub weights: Vec<f64>,
+}
+
+impl Draws {
+    pub fn equal(points: Vec<Vec<f64>>) -> Self {
+        Self { weights: vec![1.0 / points.len() as f64; points.len()], points }
+    }
+
+    pub fn len(&self) -> usize {
+        self.points.len()
+    }
+
+    /// The number of equally weighted draws that would say as much.
+    pub fn effective_size(&self) -> f64 {
+        1.0 / self.weights.iter().map(|weight| weight * weight).sum::<f64>()
+    }
+}

@@ -1,0 +1,1 @@
+//! Time series, observations and published files.

@@ -1,0 +1,1 @@
+//! Dials, draws, risk and re-planning.
