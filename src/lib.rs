@@ -41,7 +41,9 @@ pub mod bench;
 mod testing;
 
 pub use error::{Error, ErrorKind};
-pub use facade::fit::*;
+pub use facade::fit::{FitOptions, FitProgress};
 pub use facade::{Options, Progress, Scenario};
+pub use model::calibration::FitMethod;
+pub use results::fit::{Backtest, Fit};
 pub use results::{Check, Report, Status};
 pub use solve::method::Method;

@@ -1,16 +1,77 @@
 //! `fit`.
 
-use clap::Args;
+use std::path::PathBuf;
 
-use super::Failure;
+use clap::Args;
+use epiplan::FitOptions;
+
 use super::arguments::Common;
+use super::progress::Line;
+use super::{Failure, load, show, stop_on_ctrl_c, warn_if_quiet};
 
 #[derive(Args)]
+#[command(mut_arg("time_limit", |flag| flag.help("Stop with the draws so far [default: 3600]")))]
 pub struct Arguments {
     #[command(flatten)]
     common: Common,
+    /// abc, best or mcmc [default: the scenario's]
+    #[arg(long, value_name = "M")]
+    method: Option<String>,
+    /// Use nothing from after this date or step, and score the forecast on the later data
+    #[arg(long, value_name = "DATE")]
+    until: Option<String>,
+    /// Go on from the checkpoint that abc left in --out
+    #[arg(long, requires = "out")]
+    resume: bool,
+    /// Fit at each cut-off in this range of dates or steps, and score the forecasts
+    #[arg(long, value_name = "FIRST..LAST", value_parser = range, conflicts_with_all = ["until", "resume"])]
+    backtest: Option<(String, String)>,
+    /// The days between a backtest's cut-offs
+    #[arg(long, value_name = "DAYS", default_value_t = 14, requires = "backtest")]
+    every: u32,
+    /// How many days ahead a backtest looks
+    #[arg(
+        long,
+        value_name = "DAYS,...",
+        value_delimiter = ',',
+        default_value = "14,28",
+        requires = "backtest"
+    )]
+    horizons: Vec<u32>,
+    /// Write result.json, draws.csv, the fitted series and the forecast into this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
 }
 
-pub fn run(_arguments: Arguments) -> Result<u8, Failure> {
-    todo!()
+fn range(text: &str) -> Result<(String, String), &'static str> {
+    let (first, last) =
+        text.split_once("..").ok_or("write it as FIRST..LAST, as in 2020-04-15..2020-11-11")?;
+    Ok((first.to_owned(), last.to_owned()))
+}
+
+pub fn run(arguments: Arguments) -> Result<u8, Failure> {
+    let Arguments { common, method, until, resume, backtest, every, horizons, out } = arguments;
+    let scenario = load(&common)?;
+    let mut options = FitOptions::default();
+    options.method = method.as_deref().map(str::parse).transpose()?;
+    (options.until, options.resume, options.checkpoints) = (until, resume, out.clone());
+    (options.threads, options.seed) = (common.threads, common.seed);
+    options.time_limit = common.time_limit.unwrap_or(options.time_limit);
+    stop_on_ctrl_c(&options.interrupt);
+    let line = Line::new("fitting", common.quiet);
+    options.progress = line.teller(|progress| format!("{progress}  (Ctrl-C keeps the draws so far)"));
+
+    // As for a plan, a failure to write does not lose what is printed.
+    let (written, json, summary, warnings) = if let Some((first, last)) = backtest {
+        let result = scenario.backtest([&first, &last], every, &horizons, &options)?;
+        (out.map(|out| result.write(out)), result.to_json(), result.to_string(), result.warnings().to_vec())
+    } else {
+        let result = scenario.fit(&options)?;
+        (out.map(|out| result.write(out)), result.to_json(), result.to_string(), result.warnings().to_vec())
+    };
+    drop(line);
+    show(&common, || json.clone(), || summary.clone())?;
+    warn_if_quiet(&common, &warnings);
+    written.transpose()?;
+    Ok(0)
 }

@@ -8,7 +8,7 @@ mod progress;
 use std::io::Write;
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use arguments::{Cli, Command, Common};
 use clap::Parser;
@@ -66,7 +66,7 @@ fn execute(command: Command) -> Result<u8, Failure> {
             options.method = search.method.parse()?;
             options.memory_limit =
                 search.memory_limit.map_or(options.memory_limit, |megabytes| megabytes as usize * 1_000_000);
-            stop_on_ctrl_c(&options);
+            stop_on_ctrl_c(&options.interrupt);
             let line = progress::Line::start(&mut options, common.quiet);
             let report = scenario.solve(&options);
             drop(line);
@@ -89,8 +89,8 @@ fn options(common: &Common) -> Options {
 }
 
 /// The first Ctrl-C asks for the best plan so far; a second one does not wait for it.
-fn stop_on_ctrl_c(options: &Options) {
-    let interrupt = Arc::clone(&options.interrupt);
+fn stop_on_ctrl_c(interrupt: &Arc<AtomicBool>) {
+    let interrupt = Arc::clone(interrupt);
     // Without a handler Ctrl-C just ends the program, which is no reason not to solve.
     let _ = ctrlc::set_handler(move || {
         if interrupt.swap(true, Ordering::Relaxed) {
@@ -103,13 +103,18 @@ fn stop_on_ctrl_c(options: &Options) {
 fn deliver(common: &Common, report: &Report, out: Option<&std::path::Path>) -> Result<u8, Failure> {
     let written = out.map(|folder| report.write(folder)).transpose();
     show(common, || report.to_json(), || report.to_string())?;
+    warn_if_quiet(common, report.warnings());
+    written?;
+    Ok(if matches!(report.status(), Status::Infeasible | Status::Unknown) { NO_PLAN } else { 0 })
+}
+
+/// With no summary and no JSON, warnings go to standard error.
+fn warn_if_quiet(common: &Common, warnings: &[String]) {
     if common.quiet && !common.json {
-        for warning in report.warnings() {
+        for warning in warnings {
             let _ = writeln!(std::io::stderr(), "warning: {}", warning.replace(char::is_control, "\u{fffd}"));
         }
     }
-    written?;
-    Ok(if matches!(report.status(), Status::Infeasible | Status::Unknown) { NO_PLAN } else { 0 })
 }
 
 fn show(common: &Common, json: impl Fn() -> String, summary: impl Fn() -> String) -> Result<u8, Failure> {

@@ -1,4 +1,4 @@
-//! A live line on the terminal with the search's value, bound and gap.
+//! A live line on the terminal that says how far a search or a fit has come.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,19 +10,30 @@ use indicatif::{ProgressBar, ProgressStyle};
 pub struct Line(ProgressBar);
 
 impl Line {
-    pub fn start(options: &mut Options, quiet: bool) -> Self {
+    pub fn new(message: &'static str, quiet: bool) -> Self {
         let bar =
-            if quiet { ProgressBar::hidden() } else { ProgressBar::new_spinner().with_message("searching") };
+            if quiet { ProgressBar::hidden() } else { ProgressBar::new_spinner().with_message(message) };
         if !bar.is_hidden() {
             bar.set_style(
                 ProgressStyle::with_template("{elapsed:>4}  {wide_msg}")
                     .unwrap_or_else(|_| ProgressStyle::default_spinner()),
             );
             bar.enable_steady_tick(Duration::from_millis(200));
-            let bar = bar.clone();
-            options.progress = Some(Arc::new(move |progress| bar.set_message(describe(progress))));
         }
         Self(bar)
+    }
+
+    /// The line of a search for a plan.
+    pub fn start(options: &mut Options, quiet: bool) -> Self {
+        let line = Self::new("searching", quiet);
+        options.progress = line.teller(describe);
+        line
+    }
+
+    /// A callback that puts its argument on the line, unless that is hidden.
+    pub fn teller<P: 'static>(&self, describe: fn(P) -> String) -> Option<Arc<dyn Fn(P) + Send + Sync>> {
+        let bar = Some(self.0.clone()).filter(|bar| !bar.is_hidden())?;
+        Some(Arc::new(move |progress| bar.set_message(describe(progress))))
     }
 }
 

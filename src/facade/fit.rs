@@ -1,1 +1,274 @@
-//! Fitting a scenario to its observations.
+//! Fitting a scenario to its observations, and backtesting its forecasts.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use serde_json::json;
+
+use super::{Options, Scenario};
+use crate::error::{Error, Result};
+use crate::fit::appraisal::{Appraisal, courses};
+use crate::fit::checkpoint::Checkpoints;
+use crate::fit::predict::{Prediction, Predictor};
+use crate::fit::samplers::{Ending, Headway, Run};
+use crate::fit::{Fitted, backtest, calibrate, concerns};
+use crate::input::files::Files;
+use crate::model::calendar::{Calendar, When};
+use crate::model::calibration::FitMethod;
+use crate::model::lever::Plan;
+use crate::model::{Knowledge, Model, Varying};
+use crate::results::Provenance;
+use crate::results::fit::{Backtest, Fit, day_name};
+use crate::solve::control::Stop;
+use crate::workers;
+
+const MAX_CUT_OFFS: usize = 1000;
+
+/// How far a fit has come. Its `Display` form is one line for a person.
+#[derive(Clone, Copy, Debug)]
+pub struct FitProgress {
+    until: Option<When>,
+    headway: Headway,
+}
+
+impl std::fmt::Display for FitProgress {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let Headway { stage, done, total, simulations, misfit } = self.headway;
+        let until = self.until.map_or_else(String::new, |until| format!("until {until}  "));
+        let total = total.map_or_else(String::new, |total| format!(" of {total}"));
+        write!(f, "{until}{stage} {done}{total}  distance {misfit:.6e}  {simulations} simulations")
+    }
+}
+
+/// How to fit. Start from `FitOptions::default()` and set the fields that differ.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct FitOptions {
+    /// `None` takes the scenario's.
+    pub method: Option<FitMethod>,
+    /// A date or a step. Nothing later is used, and the forecast is scored on the later data.
+    pub until: Option<String>,
+    /// The folder in which ABC keeps its state after each generation.
+    pub checkpoints: Option<PathBuf>,
+    /// Go on from the state in that folder.
+    pub resume: bool,
+    /// When to settle for the draws so far: one hour.
+    pub time_limit: Duration,
+    /// `None` uses every core. The result does not depend on it.
+    pub threads: Option<usize>,
+    /// Seeds whatever is random.
+    pub seed: u64,
+    /// Set it from another thread to stop with the draws so far.
+    pub interrupt: Arc<AtomicBool>,
+    /// Called after each batch of simulations.
+    pub progress: Option<Arc<dyn Fn(FitProgress) + Send + Sync>>,
+}
+
+impl Default for FitOptions {
+    fn default() -> Self {
+        Self {
+            method: None,
+            until: None,
+            checkpoints: None,
+            resume: false,
+            time_limit: Duration::from_secs(3600),
+            threads: None,
+            seed: 0,
+            interrupt: Arc::default(),
+            progress: None,
+        }
+    }
+}
+
+/// A scenario fitted up to one cut-off.
+struct Calibrated {
+    model: Arc<Model>,
+    files: Files,
+    plan: Plan,
+    fitted: Fitted,
+    cut_off: Option<i64>,
+}
+
+impl Calibrated {
+    fn predictor(&self, seed: u64) -> Predictor<'_> {
+        Predictor { model: &self.model, plan: &self.plan, draws: &self.fitted.sample().draws, seed }
+    }
+}
+
+impl Scenario {
+    /// Calibrates the parameters that have priors to the observations, and scores the fit and its forecast.
+    pub fn fit(&self, options: &FitOptions) -> Result<Fit> {
+        let (started, until) = (Instant::now(), options.until.as_deref().map(str::parse).transpose()?);
+        if options.resume && options.checkpoints.is_none() {
+            return Err(
+                Error::input("there is no folder to resume from").hint("give the earlier run's --out")
+            );
+        }
+        let checkpoints =
+            options.checkpoints.as_deref().map(|folder| Checkpoints { folder, resume: options.resume });
+        workers::run(options.threads, || {
+            let calibrated = self.calibrate(until, options, started, checkpoints)?;
+            let appraisal = Appraisal::new(calibrated.predictor(options.seed), calibrated.cut_off)?;
+            let reproduction = self.reproduction(until, calibrated.predictor(options.seed));
+            let Calibrated { model, mut files, fitted, .. } = calibrated;
+            files.warnings.extend(concerns::of_sampling(&model, &fitted));
+            files.warnings.extend(concerns::of_parameters(&model, &fitted));
+            files.warnings.extend(concerns::of_predictions(appraisal.predictions()));
+            if let Some(until) =
+                until.filter(|_| appraisal.series.iter().all(|series| series.forecast.is_none()))
+            {
+                files.warn(format!("the run holds no observation after {until} to score a forecast on"));
+            }
+            let reproduction = reproduction.unwrap_or_else(|error| {
+                files.warn(format!("the reproduction number is left out: {}", error.message()));
+                Vec::new()
+            });
+            let (warnings, provenance) = self.fit_provenance(files, options, fitted.method());
+            let seconds = started.elapsed().as_secs_f64();
+            Ok(Fit { model, fitted, until, appraisal, reproduction, warnings, provenance, seconds })
+        })
+    }
+
+    /// Fits afresh at cut-offs from `first` to `last`, each a date or a step, that lie `every` days apart. Each
+    /// forecast is compared with the data that lie each of `horizons` days later.
+    ///
+    /// The options `until`, `checkpoints` and `resume` play no part.
+    pub fn backtest(
+        &self,
+        [first, last]: [&str; 2],
+        every: u32,
+        horizons: &[u32],
+        options: &FitOptions,
+    ) -> Result<Backtest> {
+        let (started, mut horizons) = (Instant::now(), horizons.to_vec());
+        horizons.sort_unstable();
+        horizons.dedup();
+        if every == 0 || horizons.first().is_none_or(|horizon| *horizon == 0) {
+            return Err(Error::input("the days between cut-offs, and each horizon, must be at least 1"));
+        }
+        workers::run(options.threads, || {
+            let (model, mut files) = self.compile_with(&knowledge(None))?;
+            // Only the warnings of the fits themselves apply.
+            files.warnings.clear();
+            let (mut trials, mut cut_offs, mut stopped) = (Vec::new(), Vec::new(), None);
+            for until in cut_offs_between(&model.calendar, first.parse()?, last.parse()?, every)? {
+                let calibrated = self.calibrate(Some(until), options, started, None);
+                let calibrated = calibrated.map_err(|error| error.about(&format!("until {until}")))?;
+                if let Ending::Stopped(stop) = calibrated.fitted.sample().ending {
+                    files.warn(format!("the cut-offs from {until} on are left out ({})", stop.name()));
+                    stopped = Some(stop);
+                    break;
+                }
+                let own = backtest::trials(
+                    calibrated.predictor(options.seed),
+                    model.calendar.day(until)?,
+                    &horizons,
+                )?;
+                let mut concerns = concerns::of_sampling(&calibrated.model, &calibrated.fitted);
+                concerns.extend(concerns::of_predictions(own.iter().map(|trial| &trial.prediction)));
+                let unmet =
+                    horizons.iter().filter(|horizon| own.iter().all(|trial| trial.horizon != **horizon));
+                concerns.extend(
+                    unmet.map(|horizon| format!("the run holds no observation {horizon} days later")),
+                );
+                files.warnings.extend(calibrated.files.warnings);
+                files.warnings.extend(concerns.iter().map(|concern| format!("until {until}: {concern}")));
+                trials.extend(own);
+                cut_offs.push(until);
+            }
+            let method = options.method.unwrap_or(model.fit_method());
+            let (warnings, provenance) = self.fit_provenance(files, options, method);
+            let (errors, seconds) = (backtest::errors(&trials), started.elapsed().as_secs_f64());
+            Ok(Backtest {
+                model,
+                method,
+                cut_offs,
+                horizons,
+                trials,
+                errors,
+                stopped,
+                warnings,
+                provenance,
+                seconds,
+            })
+        })
+    }
+
+    fn calibrate(
+        &self,
+        until: Option<When>,
+        options: &FitOptions,
+        started: Instant,
+        checkpoints: Option<Checkpoints>,
+    ) -> Result<Calibrated> {
+        let (model, files) = self.compile_with(&knowledge(until))?;
+        let cut_off = until.map(|until| model.calendar.day(until)).transpose()?;
+        let stopped = || match options.interrupt.load(Ordering::Relaxed) {
+            true => Some(Stop::Interrupted),
+            false => (started.elapsed() >= options.time_limit).then_some(Stop::TimeLimit),
+        };
+        let progress =
+            |headway| options.progress.iter().for_each(|tell| tell(FitProgress { until, headway }));
+        let run = Run { seed: options.seed, stopped: &stopped, progress: &progress };
+        let plan = Plan::as_observed(&model);
+        let fitted =
+            calibrate(&model, &plan, options.method.unwrap_or(model.fit_method()), run, checkpoints)?;
+        Ok(Calibrated { model, files, plan, fitted, cut_off })
+    }
+
+    /// The courses of the basic and the effective reproduction number, or none if no flow is marked as infection.
+    fn reproduction(&self, until: Option<When>, predictor: Predictor) -> Result<Vec<Vec<Prediction>>> {
+        if !self.document.section("flows")?.iter().any(|(_, flow)| flow.present("infection").is_some()) {
+            return Ok(Vec::new());
+        }
+        // They are defined in a copy of the scenario, so that a model which has none can still be fitted.
+        let names =
+            ["basic", "effective"].map(|kind| (kind, format!("{kind}_reproduction_number_of_the_fit")));
+        let scenario = names.iter().try_fold(self.clone(), |scenario, (kind, name)| {
+            let argument = if *kind == "basic" { String::new() } else { format!("'{kind}'") };
+            scenario
+                .set(&format!("define.{name}"), &format!("{{ value = \"reproduction_number({argument})\" }}"))
+        })?;
+        let (model, _) = scenario.compile_with(&knowledge(until))?;
+        let added = model.definitions.iter().filter(|d| names.iter().any(|(_, name)| *name == d.name));
+        courses(Predictor { model: &model, ..predictor }, &added.map(|d| d.node).collect::<Vec<_>>())
+    }
+
+    fn fit_provenance(
+        &self,
+        files: Files,
+        options: &FitOptions,
+        method: FitMethod,
+    ) -> (Vec<String>, Provenance) {
+        let own = [
+            ("method", json!(method.name())),
+            ("until", json!(options.until)),
+            ("resume", json!(options.resume)),
+            ("time_limit", json!(options.time_limit.as_secs_f64())),
+        ];
+        self.provenance(files, &Options { seed: options.seed, ..Options::default() }, own)
+    }
+}
+
+fn knowledge(until: Option<When>) -> Knowledge {
+    Knowledge { varying: Varying::WithPriors, until }
+}
+
+fn cut_offs_between(calendar: &Calendar, first: When, last: When, every: u32) -> Result<Vec<When>> {
+    let (days, unit) = (calendar.day(first)?..=calendar.day(last)?, calendar.unit as i64);
+    if days.is_empty() || *days.start() < 0 || *days.end() > calendar.steps as i64 * unit {
+        return Err(Error::input(format!(
+            "the cut-offs {first} to {last} must be in order, and within the run"
+        )));
+    }
+    if calendar.start.is_none() && i64::from(every) % unit != 0 {
+        return Err(Error::input("in a weekly scenario without dates, cut-offs must lie whole weeks apart"));
+    }
+    let days = days.step_by(every as usize);
+    if days.clone().count() > MAX_CUT_OFFS {
+        return Err(Error::input(format!("a backtest has at most {MAX_CUT_OFFS} cut-offs")));
+    }
+    Ok(days.map(|day| day_name(calendar, day)).collect())
+}

@@ -9,7 +9,7 @@ use crate::model::array::{Array, Axis};
 use crate::simulate::Assessment;
 
 /// A number, or objects nested by label.
-fn labelled(model: &Model, array: &Array) -> Value {
+pub(super) fn labelled(model: &Model, array: &Array) -> Value {
     fn nest(model: &Model, axes: &[Axis], values: &[f64]) -> Value {
         let Some((axis, inner)) = axes.split_first() else { return json!(values[0]) };
         let labels = &model.dimensions[axis.dimension].labels;

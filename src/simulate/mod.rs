@@ -2,6 +2,7 @@
 
 pub(crate) mod misfit;
 pub(crate) mod plan_file;
+pub(crate) mod pool;
 mod violation;
 
 use std::sync::Arc;

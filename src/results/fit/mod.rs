@@ -1,1 +1,95 @@
-//! The result of a fit, and its forms.
+//! The results of a fit and of a backtest.
+
+mod backtest;
+mod files;
+mod json;
+mod summary;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub use backtest::Backtest;
+
+use super::Provenance;
+use crate::error::Result;
+use crate::fit::Fitted;
+use crate::fit::appraisal::Appraisal;
+use crate::fit::predict::Prediction;
+use crate::model::Model;
+use crate::model::calendar::{Calendar, End, TimeUnit, When};
+use crate::model::risk::{mean, quantiles};
+
+/// The result of [`Scenario::fit`](crate::Scenario::fit).
+///
+/// Its `Display` form is the summary that the command line prints.
+pub struct Fit {
+    pub(crate) model: Arc<Model>,
+    pub(crate) fitted: Fitted,
+    pub(crate) until: Option<When>,
+    pub(crate) appraisal: Appraisal,
+    /// Empty, or for the basic and the effective reproduction number a prediction for each step.
+    pub(crate) reproduction: Vec<Vec<Prediction>>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) provenance: Provenance,
+    pub(crate) seconds: f64,
+}
+
+/// One coordinate over the weighted draws.
+struct Spread {
+    mean: f64,
+    sd: f64,
+    /// The median between the ends of the central 90%.
+    quantiles: Vec<f64>,
+}
+
+impl Fit {
+    /// The distance of the best point found.
+    pub fn value(&self) -> f64 {
+        self.fitted.best().1
+    }
+
+    /// A parameter's values at the best point: period by period, and then in the order of its dimensions' labels.
+    pub fn parameter(&self, name: &str) -> Option<&[f64]> {
+        let parameter = self.model.uncertain.iter().find(|parameter| parameter.name == name)?;
+        Some(&self.fitted.best().0[parameter.coordinates.clone()])
+    }
+
+    /// Whatever the reader should know before relying on the result.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The whole result, as `--json` prints it.
+    pub fn to_json(&self) -> String {
+        format!("{:#}", json::fit(self))
+    }
+
+    /// Writes `result.json`, the draws, the fitted series and the forecast into `folder`, each whole or not at all.
+    pub fn write(&self, folder: impl AsRef<Path>) -> Result<()> {
+        files::write(self, folder.as_ref())
+    }
+
+    /// For each coordinate; `None` with a single draw.
+    fn spreads(&self) -> Option<Vec<Spread>> {
+        let draws = &self.fitted.sample().draws;
+        let spread = |at: usize| {
+            let values: Vec<f64> = draws.points.iter().map(|point| point[at]).collect();
+            let centre = mean(&values, &draws.weights);
+            let squares: Vec<f64> = values.iter().map(|value| (value - centre).powi(2)).collect();
+            let quantiles = quantiles(&values, &draws.weights, &[0.05, 0.5, 0.95]);
+            Spread { mean: centre, sd: mean(&squares, &draws.weights).sqrt(), quantiles }
+        };
+        (draws.len() > 1).then(|| (0..self.model.coordinates.len()).map(spread).collect())
+    }
+}
+
+/// A day of the run, counted from 0: its date, or without dates the step that it lies in.
+pub(crate) fn day_name(calendar: &Calendar, day: i64) -> When {
+    let day = day.max(0) as usize;
+    let date = Calendar { unit: TimeUnit::Day, ..*calendar }.date(day, End::First);
+    date.map_or(When::Step(day / calendar.unit as usize + 1), When::Date)
+}
+
+fn step_name(calendar: &Calendar, step: usize) -> When {
+    day_name(calendar, step as i64 * calendar.unit as i64)
+}
