@@ -26,6 +26,17 @@ pub(crate) fn readings(text: &str) -> Option<[Option<Date>; 2]> {
     Some(if named_month { [Some(either); 2] } else { both })
 }
 
+/// Whether `text` is three numbers joined as in a date, be it a valid one or not.
+pub(crate) fn is_numeric(text: &str) -> bool {
+    let parts: Vec<&str> = text.split(['-', '/', '.']).collect();
+    parts.len() == 3 && parts.iter().all(|part| part.parse::<u32>().is_ok())
+}
+
+/// Whether `number` could be a spreadsheet's count of days to a date from 1955 to 2100.
+pub(crate) fn is_serial(number: f64) -> bool {
+    (20_090.0..73_416.0).contains(&number)
+}
+
 fn date(year: &str, month: &str, day: &str) -> Option<Date> {
     const MONTHS: [&str; 12] = [
         "january",

@@ -1,5 +1,6 @@
 //! The one door to the disk for reading: it bounds sizes and records what was read.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -32,7 +33,24 @@ impl Files {
     }
 
     /// Warns of the tables read that say they are synthetic.
-    pub fn note_synthetic(&mut self) {}
+    pub fn note_synthetic(&mut self) {
+        let names = |is_wanted: &dyn Fn(&Path, &Table) -> bool| {
+            let tables = self.tables.iter().filter(|((path, _), table)| is_wanted(path, table));
+            let names: BTreeSet<&str> = tables.map(|(_, table)| table.name.as_str()).collect();
+            names.into_iter().collect::<Vec<_>>().join(", ")
+        };
+        let is_supplied =
+            |path: &Path| self.data_folder.as_ref().is_some_and(|folder| path.starts_with(folder));
+        let synthetic = names(&|_, table| table.is_synthetic);
+        let real = names(&|path, table| !table.is_synthetic && is_supplied(path));
+        if synthetic.is_empty() {
+            return;
+        }
+        self.warn(format!("this result is built on synthetic data, not on measurements: {synthetic}"));
+        if !real.is_empty() {
+            self.warn(format!("real and synthetic files are mixed. Real: {real}. Synthetic: {synthetic}"));
+        }
+    }
 
     /// A scenario file.
     pub fn text(&mut self, path: &Path) -> Result<String> {

@@ -5,6 +5,7 @@ mod delimited;
 pub(crate) mod files;
 pub(crate) mod label;
 mod number;
+pub(crate) mod series;
 pub(crate) mod table;
 pub(crate) mod text;
 mod workbook;

@@ -1,5 +1,6 @@
 //! The one table reader: finds the header, then gives columns as labels, numbers or dates.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use encoding_rs::Encoding;
@@ -14,6 +15,20 @@ pub(super) const MAX_CELLS: usize = 10_000_000;
 /// How far down a sheet the header may be.
 const HEADER_ROWS: usize = 100;
 const TOTALS: [&str; 8] = ["total", "totals", "grand total", "sum", "totale", "totaal", "gesamt", "summe"];
+const MISSING: [&str; 7] = ["", "na", "n/a", "#n/a", "nan", "null", "none"];
+/// How the first line of a made-up table starts.
+const SYNTHETIC: &str = "# synthetic";
+
+pub(crate) fn column_title(header: Option<&Row>, column: usize) -> String {
+    match header.map_or("", |header| header.text(column)) {
+        "" => format!("column {}", column + 1),
+        name => format!("column `{name}`"),
+    }
+}
+
+fn says_synthetic(line: &str) -> bool {
+    label::key(line).trim_start_matches('"').starts_with(SYNTHETIC)
+}
 
 pub(super) fn too_many_cells(name: &str) -> Error {
     Error::input(format!("{name} has more than the limit of {MAX_CELLS} cells"))
@@ -67,6 +82,11 @@ impl Row {
         Readings::of(self.text(column)).is_number()
     }
 
+    /// Whether the cell says that there is no value.
+    pub fn is_missing(&self, column: usize) -> bool {
+        MISSING.iter().any(|word| word.eq_ignore_ascii_case(self.text(column)))
+    }
+
     pub fn is_total(&self, column: usize) -> bool {
         TOTALS.contains(&label::key(self.text(column)).trim_end_matches(':'))
     }
@@ -94,6 +114,7 @@ impl Row {
 pub(crate) struct Sheet {
     pub name: String,
     pub rows: Vec<Row>,
+    is_synthetic: bool,
     /// `None` in a workbook.
     separator: Option<u8>,
     declared_mark: Option<DecimalMark>,
@@ -102,8 +123,10 @@ pub(crate) struct Sheet {
 
 impl Sheet {
     pub fn new(name: String, mut rows: Vec<Row>, separator: Option<u8>) -> Self {
+        let is_synthetic =
+            rows.first().is_some_and(|row| row.filled().any(|at| says_synthetic(row.text(at))));
         rows.retain(|row| row.filled().next().is_some() && !row.is_note());
-        Self { name, rows, separator, declared_mark: None, shown_mark: OnceLock::new() }
+        Self { name, rows, is_synthetic, separator, declared_mark: None, shown_mark: OnceLock::new() }
     }
 
     pub fn error(&self, row: &Row, message: impl AsRef<str>) -> Error {
@@ -166,14 +189,27 @@ impl Sheet {
         (self.separator == Some(b',') && !text.contains(',')).then_some(DecimalMark::Point)
     }
 
-    /// The dates in `column` of `rows`. Day or month first is settled by the whole column.
+    /// The dates in `column` of `rows`.
     pub fn dates(&self, rows: &[&Row], column: usize) -> Result<Vec<Date>> {
-        let unreadable = |row: &Row, fault: &str| {
-            self.error(row, format!("`{}` {fault}", row.text(column))).hint("write dates as 2020-03-01")
-        };
-        let readings = rows
+        self.dates_in(&rows.iter().map(|row| (*row, column)).collect::<Vec<_>>())
+    }
+
+    pub fn not_a_date(&self, row: &Row, column: usize) -> Error {
+        let error = self.error(row, format!("`{}` is not a date", row.text(column)));
+        error.hint(if row.text(column).parse().is_ok_and(date::is_serial) {
+            "it looks like Excel's serial number for one; format the column as dates and save the file again"
+        } else {
+            "write dates as 2020-03-01"
+        })
+    }
+
+    /// The date in each cell. Day or month first is settled by all of them together.
+    pub fn dates_in(&self, cells: &[(&Row, usize)]) -> Result<Vec<Date>> {
+        let readings = cells
             .iter()
-            .map(|row| date::readings(row.text(column)).ok_or_else(|| unreadable(row, "is not a date")))
+            .map(|(row, column)| {
+                date::readings(row.text(*column)).ok_or_else(|| self.not_a_date(row, *column))
+            })
             .collect::<Result<Vec<_>>>()?;
         let [day_first, month_first] =
             [0, 1].map(|order| readings.iter().map(|r| r[order]).collect::<Option<Vec<_>>>());
@@ -181,11 +217,11 @@ impl Sheet {
             (Some(dates), None) | (None, Some(dates)) => Ok(dates),
             (Some(dates), Some(others)) if dates == others => Ok(dates),
             _ => {
-                let at = readings.iter().position(|r| r[0] != r[1]).unwrap_or(0);
-                Err(unreadable(
-                    rows[at],
-                    "could have the day or the month first, and the other dates do not settle it",
-                ))
+                let (row, column) = cells[readings.iter().position(|r| r[0] != r[1]).unwrap_or(0)];
+                let fault = "could have the day or the month first, and the other dates do not settle it";
+                Err(self
+                    .error(row, format!("`{}` {fault}", row.text(column)))
+                    .hint("write dates as 2020-03-01"))
             }
         }
     }
@@ -193,7 +229,8 @@ impl Sheet {
 
 /// A file of one or more sheets.
 pub(crate) struct Table {
-    name: String,
+    pub name: String,
+    pub is_synthetic: bool,
     sheets: Vec<Sheet>,
 }
 
@@ -210,16 +247,27 @@ impl Table {
             return Err(Error::input(format!("{name} is an old or encrypted Excel file"))
                 .hint("save it as xlsx or CSV"));
         } else {
-            let (rows, separator) =
-                delimited::read(name, &text::decode(name, bytes, options.encoding, warnings)?)?;
-            vec![Sheet::new(name.to_owned(), rows, Some(separator))]
+            let text = text::decode(name, bytes, options.encoding, warnings)?;
+            // The comment is free text, whose commas and quotation marks say nothing of the table.
+            let comment = text.trim_start().lines().next().filter(|line| says_synthetic(line));
+            let text =
+                comment.map_or(Cow::Borrowed(&text), |comment| Cow::Owned(text.replacen(comment, "", 1)));
+            let (rows, separator) = delimited::read(name, &text)?;
+            vec![Sheet {
+                is_synthetic: comment.is_some(),
+                ..Sheet::new(name.to_owned(), rows, Some(separator))
+            }]
         };
         sheets.retain(|sheet| !sheet.rows.is_empty());
         if sheets.is_empty() {
             return Err(Error::input(format!("{name} is empty")));
         }
         sheets.iter_mut().for_each(|sheet| sheet.declared_mark = options.decimal);
-        Ok(Self { name: name.to_owned(), sheets })
+        Ok(Self {
+            name: name.to_owned(),
+            is_synthetic: sheets.iter().any(|sheet| sheet.is_synthetic),
+            sheets,
+        })
     }
 
     fn several_sheets(&self) -> Error {
@@ -330,8 +378,10 @@ impl<'a> Records<'a> {
     }
 
     pub fn column(&self, name: &str) -> Result<usize> {
-        self.optional_column(name)?
-            .ok_or_else(|| self.sheet.error(self.header, format!("there is no column `{name}`")))
+        self.optional_column(name)?.ok_or_else(|| {
+            let headings = self.header.filled().map(|column| self.header.text(column));
+            self.sheet.error(self.header, format!("there is no column `{name}`")).suggest(name, headings)
+        })
     }
 
     /// The text in `column` of `row`, which must not be blank.
@@ -346,9 +396,12 @@ impl<'a> Records<'a> {
     }
 
     pub fn title(&self, column: usize) -> String {
-        match self.header.text(column) {
-            "" => format!("column {}", column + 1),
-            name => format!("column `{name}`"),
-        }
+        column_title(Some(self.header), column)
+    }
+
+    /// Whether the column has no heading of its own, as when a program writes the numbers of its rows.
+    pub fn is_row_number(&self, column: usize) -> bool {
+        let heading = label::key(self.header.text(column));
+        ["", "x", "#", "index", "row", "...1"].contains(&heading.as_str()) || heading.starts_with("unnamed")
     }
 }

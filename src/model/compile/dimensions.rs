@@ -2,7 +2,7 @@
 
 use super::Compiler;
 use super::names::check_name;
-use super::tables::{FILE_KEYS, open};
+use super::tables::{FILE_KEYS, filtered, open};
 use crate::error::Result;
 use crate::input::files::Files;
 use crate::input::table::{Records, Row};
@@ -65,9 +65,12 @@ fn listed(name: &str, item: &Item) -> Result<Dimension> {
 
 fn from_file(name: &str, item: &Item, files: &mut Files) -> Result<Dimension> {
     item.allow(&[&FILE_KEYS[..], &["column", "title_column", "distinct"]].concat())?;
-    let table = open(item, files)?;
+    let tables = open(item, files)?;
+    let [table] = &tables[..] else {
+        return Err(item.get("file").unwrap_or(item).span.error("a dimension comes from one file"));
+    };
     let heading = item.optional_text("column")?.unwrap_or_else(|| name.to_owned());
-    let records = table.records(&[&heading])?;
+    let records = filtered(item, table.records(&[&heading])?)?;
     let column = records.column(&heading)?;
     let titles = item.optional_text("title_column")?.map(|heading| records.column(&heading)).transpose()?;
     let mut dimension = Dimension::new(name);

@@ -1,377 +1,336 @@
-//! Reads a parameter's values from a table: long, wide, or a bare matrix.
+//! Finds where a table keeps each value: long, wide by label or by date, or a bare matrix.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
-use encoding_rs::Encoding;
 use rustc_hash::FxHashSet;
 
-use crate::error::{Error, Result, nearest, quoted_list};
-use crate::input::DecimalMark;
-use crate::input::files::Files;
-use crate::input::table::{ReadOptions, Records, Row, Sheet, Table};
-use crate::model::calendar::{Calendar, End};
-use crate::model::compile::parameters::Layout;
-use crate::model::dimension::Dimension;
+use super::source::filtered;
+use super::timing::Timing;
+use crate::error::Result;
+use crate::input::table::{Records, Row, Sheet, Table};
+use crate::input::{date, label};
+use crate::model::array::{Axis, Shape};
+use crate::model::dimension::{Dimension, shape_of};
 use crate::scenario::document::Item;
 
-pub(crate) const FILE_KEYS: [&str; 4] = ["file", "sheet", "encoding", "decimal"];
-
-pub(crate) fn open(entry: &Item, files: &mut Files) -> Result<Arc<Table>> {
-    let encoding = |item: &Item| {
-        Encoding::for_label_no_replacement(item.text()?.as_bytes()).ok_or_else(|| {
-            item.span
-                .error("unknown encoding")
-                .hint("use a name such as \"windows-1250\", \"gbk\" or \"shift_jis\"")
-        })
-    };
-    let marks = [(".", DecimalMark::Point), (",", DecimalMark::Comma)];
-    let options = ReadOptions {
-        sheet: entry.optional_text("sheet")?,
-        encoding: entry.get("encoding").map(encoding).transpose()?,
-        decimal: entry.get("decimal").map(|item| item.keyword(&marks)).transpose()?,
-    };
-    let file = entry.require("file", "file = \"regions.csv\"")?;
-    let path = files.locate(file.text()?, &file.span.source.folders);
-    path.and_then(|path| files.table(&path, &options)).map_err(|error| error.at(&file.span))
-}
-
+/// An array that an entry of the scenario wants from its files.
+#[derive(Clone)]
 pub(super) struct Lookup<'a> {
     pub name: &'a str,
     pub item: &'a Item,
-    pub layout: &'a Layout,
+    /// In the order that `key` follows, with `None` for time.
+    pub axes: &'a [Option<Axis>],
+    /// Without time.
+    pub shape: Shape,
     pub dimensions: &'a [Dimension],
-    /// Given when the parameter is over time.
-    pub calendar: Option<Calendar>,
-    /// The value of entries that have no row.
-    pub default: Option<f64>,
+    /// Given when an axis is time.
+    pub timing: Option<Timing>,
 }
 
-/// The values read so far, each with the line that gave it.
-type Found = Vec<Option<(f64, usize)>>;
+/// What a row or a column says of where its values belong. A cell's place is the sum of the two.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Place {
+    pub element: usize,
+    pub day: i64,
+}
 
-impl Lookup<'_> {
-    pub fn read(&self, table: &Table, files: &mut Files) -> Result<Vec<f64>> {
-        let value = self.item.optional_text("column")?.unwrap_or_else(|| self.name.to_owned());
-        let headings = self.headings()?;
+/// The cells of a sheet that hold values.
+pub(super) struct Grid<'t> {
+    pub sheet: &'t Sheet,
+    pub header: Option<&'t Row>,
+    pub rows: Vec<(&'t Row, Place)>,
+    pub columns: Vec<(usize, Place)>,
+    /// The labels of the rows that the scenario does not list.
+    pub strangers: Vec<&'t str>,
+}
+
+impl<'a> Lookup<'a> {
+    pub fn new(name: &'a str, item: &'a Item, axes: &'a [Option<Axis>], dimensions: &'a [Dimension]) -> Self {
+        let shape = shape_of(dimensions, axes.iter().flatten().copied());
+        Self { name, item, axes, shape, dimensions, timing: None }
+    }
+
+    pub fn grid<'t>(&self, table: &'t Table) -> Result<Grid<'t>> {
+        let (values, headings) = (self.value_headings()?, self.headings()?);
+        let depths = 0..self.axes.len();
         let has_key = |row: &Row, depth: usize| headings[depth].iter().any(|heading| row.has(heading));
-        let depths = 0..headings.len();
-        let key_column = |records: &Records, depth: usize| {
-            records.column(
-                headings[depth]
-                    .iter()
-                    .find(|heading| records.header.has(heading))
-                    .unwrap_or(&headings[depth][0]),
-            )
+        let has_values = |row: &Row| values.iter().all(|value| row.has(value));
+        let long = |records: Records<'t>| {
+            let columns = values.iter().map(|value| Ok((records.column(value)?, Place::default())));
+            let columns = columns.collect::<Result<_>>()?;
+            self.keyed(filtered(self.item, records)?, None, columns)
         };
-
-        if let Some(records) =
-            table.find(|row| row.has(&value) && depths.clone().all(|depth| has_key(row, depth)))?
-        {
-            let keys =
-                depths.map(|depth| Ok((depth, key_column(&records, depth)?))).collect::<Result<Vec<_>>>()?;
-            return self.collect(&records, &keys, &[(records.column(&value)?, 0)], files);
+        let named = table.find(|row| has_values(row) && depths.clone().all(|depth| has_key(row, depth)))?;
+        if let Some(grid) = named.map(long).transpose()?.flatten() {
+            return Ok(grid);
         }
+        let may_be_wide = self.item.get("column").is_none();
         // A wide table has the labels of one dimension as its headings: preferably the last.
-        for across in depths.clone().rev().filter(|_| self.item.get("column").is_none()) {
-            let Some(dimension) = self.dimension(across).filter(|_| headings.len() > 1) else { continue };
-            let labels = |row: &Row| {
-                let positions = row.filled().filter_map(|column| dimension.position(row.text(column)));
-                positions.collect::<FxHashSet<_>>().len()
-            };
-            let Some(records) = table.find_first(|row| labels(row) >= dimension.labels.len())? else {
-                continue;
-            };
-            let down: Vec<usize> = depths.clone().filter(|depth| *depth != across).collect();
-            let columns = self.label_columns(&records, across)?;
-            let keys = match down[..] {
-                _ if down.iter().all(|depth| has_key(records.header, *depth)) => down
-                    .iter()
-                    .map(|depth| Ok((*depth, key_column(&records, *depth)?)))
-                    .collect::<Result<_>>()?,
-                [only] => match self.row_labels(&records, only, &columns)? {
-                    Some(column) => vec![(only, column)],
-                    None if self.is_square() => return self.rows_in_order(&records, only, &columns),
-                    None => continue,
-                },
-                _ => continue,
-            };
-            return self.collect(&records, &keys, &columns, files);
+        for across in depths.clone().rev().filter(|_| may_be_wide && self.axes.len() > 1) {
+            if let Some(grid) = self.wide(table, across)? {
+                return Ok(grid);
+            }
         }
-        if self.is_square() && self.item.get("column").is_none() && self.item.get("key").is_none() {
+        if let Some(grid) = table.find(has_values)?.map(long).transpose()?.flatten() {
+            return Ok(grid);
+        }
+        if may_be_wide && let Some(grid) = self.dates_across(table)? {
+            return Ok(grid);
+        }
+        if self.is_square() && may_be_wide && self.item.get("key").is_none() {
             return self.bare_matrix(table.only_sheet()?);
         }
         let keys = headings
             .iter()
             .map(|choices| choices.iter().find(|c| table.records(&[c]).is_ok()).unwrap_or(&choices[0]));
-        Err(table.missing(&keys.chain([&value]).map(String::as_str).collect::<Vec<_>>()))
+        Err(table.missing(&keys.chain(&values).map(String::as_str).collect::<Vec<_>>()))
     }
 
-    fn dimension(&self, depth: usize) -> Option<&Dimension> {
-        self.layout.axes[depth].map(|axis| &self.dimensions[axis.dimension])
+    pub fn dimension(&self, depth: usize) -> Option<&Dimension> {
+        self.axes[depth].map(|axis| &self.dimensions[axis.dimension])
     }
 
-    fn is_square(&self) -> bool {
-        matches!(self.layout.axes[..], [Some(rows), Some(columns)] if rows.dimension == columns.dimension)
+    pub fn stride(&self, depth: usize) -> usize {
+        self.axes[depth].map_or(0, |axis| self.shape.stride(axis))
+    }
+
+    pub fn is_square(&self) -> bool {
+        matches!(self.axes[..], [Some(rows), Some(columns)] if rows.dimension == columns.dimension)
+    }
+
+    pub fn value_headings(&self) -> Result<Vec<String>> {
+        let Some(column) = self.item.get("column") else { return Ok(vec![self.name.to_owned()]) };
+        let headings = column.one_or_more().iter().map(|heading| heading.text().map(label::tidy));
+        let headings = headings.collect::<Result<Vec<_>>>()?;
+        let distinct: FxHashSet<String> = headings.iter().map(|heading| label::column_key(heading)).collect();
+        if distinct.len() != headings.len().max(1) || (headings.len() > 1 && !self.item.flag("sum")?) {
+            return Err(column.span.error("name one column, or several different ones and add `sum = true`"));
+        }
+        Ok(headings)
+    }
+
+    /// What a table under `key` calls the axis, which is also the usual heading of its column.
+    fn axis_name(&self, depth: usize) -> &str {
+        match self.axes[depth] {
+            None => "time",
+            Some(axis) if axis.columns => "to",
+            Some(axis) if self.shape.has(Axis::columns(axis.dimension)) => "from",
+            Some(axis) => &self.dimensions[axis.dimension].name,
+        }
+    }
+
+    /// The heading that `key` gives to the column of an axis.
+    pub fn given_heading(&self, depth: usize) -> Result<Option<String>> {
+        let Some(key) = self.item.get("key") else { return Ok(None) };
+        let names: Vec<&str> = (0..self.axes.len()).map(|depth| self.axis_name(depth)).collect();
+        let heading = match key.one_or_more() {
+            _ if key.is_table() => key.allow(&names).map(|()| key.get(names[depth]))?,
+            headings if headings.len() == self.axes.len() => Some(&headings[depth]),
+            [dates] if self.timing.is_some() => self.axes[depth].is_none().then_some(dates),
+            _ => return Err(key.span.error("`key` needs one column for each entry of `over`")),
+        };
+        heading.map(Item::label).transpose()
     }
 
     /// For each axis, the headings that its column of labels may have.
     fn headings(&self) -> Result<Vec<Vec<String>>> {
-        let axes = &self.layout.axes;
-        if let Some(key) = self.item.get("key") {
-            if key.one_or_more().len() != axes.len() {
-                return Err(key.span.error("`key` needs one column for each entry of `over`"));
-            }
-            return key.one_or_more().iter().map(|heading| Ok(vec![heading.label()?])).collect();
-        }
-        let headings = |(depth, axis): (usize, &Option<crate::model::array::Axis>)| match (
-            axis,
-            self.dimension(depth),
-        ) {
-            (Some(axis), _) if axis.columns => vec!["to".to_owned()],
-            (Some(axis), _)
-                if axes.iter().flatten().any(|other| other.columns && other.dimension == axis.dimension) =>
-            {
-                vec!["from".to_owned()]
-            }
-            (_, Some(dimension)) => {
-                [dimension.name.clone()].into_iter().chain(dimension.column.clone()).collect()
-            }
-            _ => {
-                let dated = self.calendar.is_some_and(|calendar| calendar.start.is_some());
-                let unit = self.calendar.map_or("day", |calendar| calendar.unit_name());
-                (if dated { ["date", "step", unit, "time"] } else { ["step", unit, "time", "date"] })
-                    .map(str::to_owned)
-                    .to_vec()
-            }
+        let headings = |depth: usize| {
+            let usual = self.axis_name(depth).to_owned();
+            Ok(match (self.given_heading(depth)?, self.dimension(depth)) {
+                (Some(given), _) => vec![given],
+                (None, Some(own)) if own.name == usual => {
+                    [usual].into_iter().chain(own.column.clone()).collect()
+                }
+                (None, Some(_)) => vec![usual],
+                (None, None) => self.timing.iter().flat_map(Timing::headings).map(str::to_owned).collect(),
+            })
         };
-        Ok(axes.iter().enumerate().map(headings).collect())
+        (0..self.axes.len()).map(headings).collect()
     }
 
-    /// The column of each label of the axis at `across`, with the offset of its values.
-    fn label_columns(&self, records: &Records, across: usize) -> Result<Vec<(usize, usize)>> {
+    fn named_column(&self, records: &Records, depth: usize) -> Result<Option<usize>> {
+        let headings = self.headings()?.swap_remove(depth);
+        headings
+            .iter()
+            .find(|heading| records.header.has(heading))
+            .map(|heading| records.column(heading))
+            .transpose()
+    }
+
+    fn wide<'t>(&self, table: &'t Table, across: usize) -> Result<Option<Grid<'t>>> {
+        let Some(dimension) = self.dimension(across) else { return Ok(None) };
+        let labels = |row: &Row| {
+            let positions = row.filled().filter_map(|column| dimension.position(row.text(column)));
+            positions.collect::<FxHashSet<_>>().len()
+        };
+        let Some(records) = table.find_first(|row| labels(row) >= dimension.labels.len())? else {
+            return Ok(None);
+        };
+        let records = filtered(self.item, records)?;
         let (mut columns, mut seen) = (Vec::new(), FxHashSet::default());
         for column in records.header.filled() {
             let heading = records.header.text(column);
-            let Some(position) = self.dimension(across).and_then(|dimension| dimension.position(heading))
-            else {
-                continue;
-            };
-            let offset = position * self.layout.strides[across];
-            if !seen.insert(offset) {
+            let Some(position) = dimension.position(heading) else { continue };
+            if !seen.insert(position) {
                 return Err(records
                     .sheet
                     .error(records.header, format!("the column `{heading}` is repeated")));
             }
-            columns.push((column, offset));
+            columns.push((column, Place { element: position * self.stride(across), day: 0 }));
         }
-        Ok(columns)
+        if self.axes.len() > 2 || self.named_column(&records, 1 - across)?.is_some() {
+            return self.keyed(records, Some(across), columns);
+        }
+        let (down, others) = (1 - across, unused(&records, &columns));
+        let labels = match self.dimension(down) {
+            Some(dimension) => likeliest_labels(&records, dimension, &others)?,
+            None => others.first().copied(),
+        };
+        match labels {
+            Some(column) => self.placed(&records, &[(down, column)], columns).map(Some),
+            None if self.is_square() => self.rows_in_order(&records, down, columns).map(Some),
+            None => Ok(None),
+        }
     }
 
-    /// The column beside the `values` of a wide table that says which label each row is for.
-    fn row_labels(&self, records: &Records, down: usize, values: &[(usize, usize)]) -> Result<Option<usize>> {
-        let mut others: BTreeSet<usize> = records.rows.iter().flat_map(|row| row.filled()).collect();
-        others.retain(|column| values.binary_search_by_key(column, |(own, _)| *own).is_err());
-        let Some(dimension) = self.dimension(down) else { return Ok(others.first().copied()) };
-        if let Some(named) =
-            records.optional_column(&dimension.name)?.filter(|column| others.contains(column))
-        {
-            return Ok(Some(named));
-        }
-        let positions =
-            |column: usize| records.rows.iter().map(move |row| dimension.position(row.text(column)));
-        let matches = |column: &usize| positions(*column).flatten().collect::<FxHashSet<_>>().len();
-        let Some(best) = others.iter().copied().min_by_key(|column| Reverse(matches(column))) else {
+    fn dates_across<'t>(&self, table: &'t Table) -> Result<Option<Grid<'t>>> {
+        let (Some(timing), Some(across)) = (self.timing, self.axes.iter().position(Option::is_none)) else {
             return Ok(None);
         };
-        // Row numbers can look like numeric labels.
-        let most = matches(&best);
-        match others.iter().find(|other| matches(other) == most && !positions(**other).eq(positions(best))) {
-            Some(rival) => {
-                let (first, second) = (records.title(best), records.title(*rival));
-                let error = records
-                    .sheet
-                    .error(records.header, format!("{first} and {second} could both label the rows"));
-                Err(error.hint(format!("head the right one `{}`", dimension.name)))
-            }
-            None => Ok(Some(best)),
+        let dated =
+            |row: &Row| row.filled().filter(|c| date::readings(row.text(*c)).is_some()).collect::<Vec<_>>();
+        if self.given_heading(across)?.is_some() {
+            return Ok(None);
         }
+        let Some(records) = table.find(|row| dated(row).len() > 1)? else { return Ok(None) };
+        let own = dated(records.header);
+        // Otherwise this is a row of a long table that has two columns of dates.
+        if dated(records.rows[0]).contains(&own[0]) {
+            return Ok(None);
+        }
+        // A date that cannot be read must not pass for some other heading.
+        let is_date = |column: &usize| {
+            own.binary_search(column).is_ok() || date::is_numeric(records.header.text(*column))
+        };
+        let cells: Vec<(&Row, usize)> =
+            records.header.filled().filter(is_date).map(|c| (records.header, c)).collect();
+        let days = timing.days_of(&records, &cells)?;
+        let mut seen = FxHashSet::default();
+        if let Some(day) = days.iter().find(|day| !seen.insert(**day)) {
+            return Err(records
+                .sheet
+                .error(records.header, format!("the column of {} is repeated", timing.name(*day))));
+        }
+        let columns =
+            cells.iter().zip(days).map(|((_, column), day)| (*column, Place { element: 0, day })).collect();
+        self.keyed(filtered(self.item, records)?, Some(across), columns)
     }
 
-    /// Reads the value `columns` of every row that the `keys` columns place in the array.
-    fn collect(
+    /// Finds a column for every axis but `across`: by its heading, or else because it holds all the labels.
+    fn keyed<'t>(
         &self,
-        records: &Records,
+        records: Records<'t>,
+        across: Option<usize>,
+        columns: Vec<(usize, Place)>,
+    ) -> Result<Option<Grid<'t>>> {
+        let down = (0..self.axes.len()).filter(|depth| Some(*depth) != across);
+        let named =
+            down.map(|depth| Ok((depth, self.named_column(&records, depth)?))).collect::<Result<Vec<_>>>()?;
+        let mut keys: Vec<(usize, usize)> =
+            named.iter().filter_map(|(depth, at)| Some((*depth, (*at)?))).collect();
+        for &(depth, _) in named.iter().filter(|(_, column)| column.is_none()) {
+            // Which of two columns of the same labels is the row of a matrix cannot be guessed.
+            let Some(dimension) = self.dimension(depth).filter(|own| own.name == self.axis_name(depth))
+            else {
+                return Ok(None);
+            };
+            let is_numeric = dimension.labels.iter().all(|label| label.parse::<f64>().is_ok());
+            let mut others = unused(&records, &columns);
+            others.retain(|column| {
+                keys.iter().all(|(_, key)| key != column)
+                    && !(is_numeric && records.is_row_number(*column))
+                    && labels_in(&records, dimension, *column) == dimension.labels.len()
+            });
+            match likeliest_labels(&records, dimension, &others)? {
+                Some(column) if self.given_heading(depth)?.is_none() => keys.push((depth, column)),
+                _ => return Ok(None),
+            }
+        }
+        self.placed(&records, &keys, columns).map(Some)
+    }
+
+    /// Places each row by its `keys`, which are the depth and the column of an axis.
+    fn placed<'t>(
+        &self,
+        records: &Records<'t>,
         keys: &[(usize, usize)],
-        columns: &[(usize, usize)],
-        files: &mut Files,
-    ) -> Result<Vec<f64>> {
-        let mut offsets = vec![Some(0); records.rows.len()];
+        columns: Vec<(usize, Place)>,
+    ) -> Result<Grid<'t>> {
+        let mut rows: Vec<(&Row, Place)> = records.rows.iter().map(|row| (*row, Place::default())).collect();
         let mut strangers = Vec::new();
         for &(depth, column) in keys {
-            let positions = match self.dimension(depth) {
-                Some(dimension) => {
-                    let position = |at: usize| {
-                        let row = records.rows[at];
-                        let label = records.label(row, column)?;
-                        let position = dimension.position(label);
-                        if position.is_none() && !row.is_total(column) {
-                            strangers.push(label);
-                        }
-                        Ok(position)
-                    };
-                    (0..records.rows.len()).map(position).collect::<Result<_>>()?
-                }
-                None => self.steps(records, column)?,
-            };
-            for (offset, position) in offsets.iter_mut().zip(positions) {
-                *offset = offset
-                    .zip(position)
-                    .map(|(offset, position)| offset + position * self.layout.strides[depth]);
-            }
-        }
-        let (rows, offsets): (Vec<&Row>, Vec<usize>) =
-            records.rows.iter().zip(offsets).filter_map(|(row, offset)| Some((*row, offset?))).unzip();
-        if rows.is_empty() && strangers.is_empty() {
-            return Err(Error::input(format!("{} has no row inside the run", records.sheet.name))
-                .hint("check its dates or steps against `start` and `steps` under [time]"));
-        }
-        let mut found: Found = vec![None; self.layout.size()];
-        for &(column, shift) in columns {
-            let values = records.sheet.numbers(&rows, column, &records.title(column))?;
-            for ((row, offset), value) in rows.iter().zip(&offsets).zip(values) {
-                if let Some((_, line)) = found[offset + shift].replace((value, row.line)) {
-                    let message = format!(
-                        "{} is repeated (first at {line})",
-                        quoted_list(&self.labels(offset + shift))
-                    );
-                    return Err(records.sheet.error(row, message).hint("keep one of the two rows"));
-                }
-            }
-        }
-        strangers.sort_unstable();
-        strangers.dedup();
-        let values = self.complete(&found, &records.sheet.name, &strangers)?;
-        if !strangers.is_empty() {
-            files.warn(format!(
-                "{}: left out the rows of {}, which the scenario does not list",
-                records.sheet.name,
-                quoted_list(&strangers)
-            ));
-        }
-        Ok(values)
-    }
-
-    /// The step of each row, or `None` if it lies outside the run.
-    fn steps(&self, records: &Records, column: usize) -> Result<Vec<Option<usize>>> {
-        let Some(calendar) = self.calendar else { return Ok(Vec::new()) };
-        let rows: Vec<&Row> = records.rows.iter().copied().filter(|row| !row.is_total(column)).collect();
-        let (sheet, rows) = (records.sheet, &rows);
-        let steps: Vec<i64> = if rows.first().is_some_and(|row| row.is_number(column))
-            && !records.header.text(column).eq_ignore_ascii_case("date")
-        {
-            let numbers = sheet.numbers(rows, column, &records.title(column))?;
-            if let Some(at) = numbers.iter().position(|number| *number < 1.0 || number.fract() != 0.0) {
-                return Err(sheet
-                    .error(rows[at], format!("there is no step {}", numbers[at]))
-                    .hint("steps count from 1"));
-            }
-            numbers.into_iter().map(|number| number as i64 - 1).collect()
-        } else {
-            let dated = rows.iter().zip(sheet.dates(rows, column)?);
-            dated
-                .map(|(row, date)| calendar.locate(date, End::First).map_err(|error| sheet.place(row, error)))
-                .collect::<Result<_>>()?
-        };
-        let mut steps =
-            steps.into_iter().map(|step| usize::try_from(step).ok().filter(|step| *step < calendar.steps));
-        Ok(records.rows.iter().map(|row| if row.is_total(column) { None } else { steps.next()? }).collect())
-    }
-
-    fn labels(&self, offset: usize) -> Vec<String> {
-        let label = |depth: usize| {
-            let position = offset / self.layout.strides[depth] % self.layout.lengths[depth];
-            match (
-                self.dimension(depth),
-                self.calendar.and_then(|calendar| calendar.date(position, End::First)),
-            ) {
-                (Some(dimension), _) => dimension.labels[position].clone(),
-                (None, Some(date)) => date.to_string(),
-                (None, None) => format!("step {}", position + 1),
-            }
-        };
-        (0..self.layout.axes.len()).map(label).collect()
-    }
-
-    /// Fills what the scenario said may be absent, and names anything else that is.
-    fn complete(&self, found: &Found, file: &str, strangers: &[&str]) -> Result<Vec<f64>> {
-        let per_step = self.layout.per_step;
-        let held_from = found
-            .iter()
-            .rposition(Option::is_some)
-            .map_or(found.len(), |last| (last / per_step + 1) * per_step);
-        let mut values = Vec::with_capacity(found.len());
-        for (offset, entry) in found.iter().enumerate() {
-            let held = (self.layout.hold_last && offset >= held_from).then(|| values[offset - per_step]);
-            values.push(entry.map(|(value, _)| value).or(held).or(self.default).ok_or_else(|| {
-                let labels = self.labels(offset);
-                let hint = match labels.iter().find_map(|label| nearest(label, strangers.iter().copied())) {
-                    Some(near) => format!("it has `{near}`; spell the label the same way everywhere"),
-                    None if offset >= held_from => {
-                        "add the row, or add `hold_last = true` to keep the last value".to_owned()
+            let Some(dimension) = self.dimension(depth) else { continue };
+            for (row, place) in std::mem::take(&mut rows) {
+                let label = records.label(row, column)?;
+                match dimension.position(label) {
+                    Some(at) => {
+                        rows.push((row, Place { element: place.element + at * self.stride(depth), day: 0 }))
                     }
-                    None => "add the row, or say what an absent one means, as in `default = 0`".to_owned(),
-                };
-                Error::input(format!("{file} has no value of `{}` for {}", self.name, quoted_list(&labels)))
-                    .hint(hint)
-            })?);
-        }
-        Ok(values)
-    }
-
-    /// A matrix with labels on its columns only: its rows come in the same order.
-    fn rows_in_order(&self, records: &Records, down: usize, columns: &[(usize, usize)]) -> Result<Vec<f64>> {
-        if records.rows.len() != columns.len() || records.header.filled().count() != columns.len() {
-            return Err(self.not_the_matrix(records.sheet, records.header));
-        }
-        let mut values = vec![0.0; self.layout.size()];
-        for &(column, shift) in columns {
-            let numbers = records.sheet.numbers(&records.rows, column, &records.title(column))?;
-            for (number, (_, row_shift)) in numbers.into_iter().zip(columns) {
-                values[row_shift / self.layout.strides[1 - down] * self.layout.strides[down] + shift] =
-                    number;
+                    None if row.is_total(column) => {}
+                    None => strangers.push(label),
+                }
             }
         }
-        Ok(values)
-    }
-
-    /// A matrix with no labels at all, read by position.
-    fn bare_matrix(&self, sheet: &Sheet) -> Result<Vec<f64>> {
-        let size = self.layout.lengths[0];
-        let is_title =
-            |row: &&Row| row.filled().count() == 1 && !row.filled().any(|column| row.is_number(column));
-        let rows: Vec<&Row> = sheet.rows.iter().skip_while(is_title).collect();
-        let left = rows.iter().filter_map(|row| row.filled().next()).min().unwrap_or(0);
-        let too_wide = rows.iter().find(|row| row.filled().any(|column| column >= left + size));
-        if rows.len() != size || too_wide.is_some() {
-            return Err(self.not_the_matrix(sheet, too_wide.or(rows.first()).unwrap_or(&&sheet.rows[0])));
+        if let Some((timing, &(_, column))) =
+            self.timing.zip(keys.iter().find(|key| self.axes[key.0].is_none()))
+        {
+            rows.retain(|(row, _)| !row.is_total(column));
+            // From all the rows, since any of them may show whether the day or the month comes first.
+            let dated: Vec<&Row> = records.rows.iter().copied().filter(|row| !row.is_total(column)).collect();
+            let mut days = dated.iter().zip(timing.days_down(records, &dated, column)?);
+            for (row, place) in &mut rows {
+                place.day = days.find(|(own, _)| std::ptr::eq(**own, *row)).map_or(0, |(_, day)| day);
+            }
         }
-        let mut values = vec![0.0; size * size];
-        for column in 0..size {
-            let numbers = sheet.numbers(&rows, left + column, &format!("column {}", left + column + 1))?;
-            numbers.into_iter().enumerate().for_each(|(row, number)| values[row * size + column] = number);
-        }
-        Ok(values)
+        Ok(Grid { sheet: records.sheet, header: Some(records.header), rows, columns, strangers })
     }
+}
 
-    fn not_the_matrix(&self, sheet: &Sheet, row: &Row) -> Error {
-        let (size, labels) =
-            (self.layout.lengths[0], self.dimension(0).map_or(&[][..], |dimension| &dimension.labels));
-        sheet.error(row, format!("this is not a {size} by {size} matrix for `{}`", self.name)).hint(format!(
-            "give {size} rows of {size} numbers, with no labels or with {} as headings; or a list with the columns `from`, `to` and `{}`",
-            quoted_list(labels),
-            self.name
-        ))
+/// The columns that hold something other than the `values`.
+fn unused(records: &Records, values: &[(usize, Place)]) -> Vec<usize> {
+    let values: FxHashSet<usize> = values.iter().map(|(column, _)| *column).collect();
+    let filled = records.rows.iter().flat_map(|row| row.filled());
+    filled.filter(|column| !values.contains(column)).collect::<BTreeSet<_>>().into_iter().collect()
+}
+
+fn labels_in(records: &Records, dimension: &Dimension, column: usize) -> usize {
+    let texts: FxHashSet<&str> = records.rows.iter().map(|row| row.text(column)).collect();
+    texts.into_iter().filter_map(|text| dimension.position(text)).collect::<FxHashSet<_>>().len()
+}
+
+/// The one of the `candidates` that says which label each row is for.
+fn likeliest_labels(records: &Records, dimension: &Dimension, candidates: &[usize]) -> Result<Option<usize>> {
+    if let Some(named) =
+        records.optional_column(&dimension.name)?.filter(|column| candidates.contains(column))
+    {
+        return Ok(Some(named));
+    }
+    let matches = |column: &usize| labels_in(records, dimension, *column);
+    let Some(best) = candidates.iter().copied().min_by_key(|column| Reverse(matches(column))) else {
+        return Ok(None);
+    };
+    // Row numbers can look like numeric labels.
+    let positions = |column: usize| records.rows.iter().map(move |row| dimension.position(row.text(column)));
+    let most = matches(&best);
+    match candidates.iter().find(|other| matches(other) == most && !positions(**other).eq(positions(best))) {
+        Some(rival) => {
+            let (first, second) = (records.title(best), records.title(*rival));
+            let error = records
+                .sheet
+                .error(records.header, format!("{first} and {second} could both label the rows"));
+            Err(error.hint(format!("head the right one `{}`, or name it with `key`", dimension.name)))
+        }
+        None => Ok(Some(best)),
     }
 }

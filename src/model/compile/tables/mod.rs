@@ -1,27 +1,82 @@
 //! Values that a scenario takes from tables.
 
+mod entries;
+mod input;
 mod lookup;
+mod matrix;
+mod observed;
+mod regroup;
+mod source;
+mod timing;
 
+use input::Input;
 use lookup::Lookup;
-pub(super) use lookup::{FILE_KEYS, open};
+use observed::Reports;
+pub(super) use source::{FILE_KEYS, filtered, open};
+use timing::SERIES_KEYS;
 
 use super::Compiler;
 use super::parameters::Layout;
 use crate::error::Result;
-use crate::scenario::document::Item;
+use crate::input::series::Gaps;
+use crate::model::array::{Axis, Shape};
+use crate::model::observation::Observed;
+use crate::scenario::document::{Item, Value};
+
+const MAX_HELD: usize = 1000;
+
+/// The keys that say how any series is read from its files.
+pub(super) fn series_keys() -> Vec<&'static str> {
+    [&FILE_KEYS[..], &["column", "key", "sum", "regroup"], &SERIES_KEYS].concat()
+}
 
 /// The keys of a parameter that mean something only beside `file`.
 pub(super) fn file_keys() -> Vec<&'static str> {
-    [&FILE_KEYS[..], &["column", "key", "default"]].concat()
+    [&series_keys()[..], &["default", "gaps"]].concat()
 }
 
 impl Compiler<'_> {
     /// The values of a parameter that has a `file`, in the order of `layout`.
     pub(super) fn tabled(&mut self, name: &str, item: &Item, layout: &Layout) -> Result<Vec<f64>> {
-        let calendar = if layout.axes.contains(&None) { Some(self.calendar()?) } else { None };
         let default = item.get("default").map(|default| self.number(default)).transpose()?;
-        let table = open(item, self.files)?;
-        Lookup { name, item, layout, dimensions: &self.dimensions, calendar, default }
-            .read(&table, self.files)
+        if !layout.axes.contains(&None) {
+            if let Some(stray) = SERIES_KEYS.iter().chain(&["gaps"]).find_map(|key| item.present(key)) {
+                return Err(stray
+                    .key
+                    .error(format!("this key describes a series, but `{name}` is not over time")));
+            }
+            let lookup = Lookup::new(name, item, &layout.axes, &self.dimensions);
+            return lookup.array(default, self.files);
+        }
+        let timing = self.timing(item, false)?;
+        let ways = [("interpolate", Gaps::Interpolate), ("hold", Gaps::Hold)];
+        let gaps = item.present("gaps").map(|gaps| gaps.keyword(&ways)).transpose()?;
+        if let Some(default) = item.get("default").filter(|_| gaps.is_some() || timing.is_cumulative) {
+            return Err(default.key.error("`default` cannot be used with `gaps` or `cumulative`"));
+        }
+        let hold_last = match item.present("hold_last") {
+            Some(Item { value: Value::Flag(true), .. }) => Some(1),
+            count => count.map(|count| self.count(count, 1..=MAX_HELD)).transpose()?,
+        };
+        let is_amount = timing.is_cumulative || item.flag("amount")?;
+        let lookup =
+            Lookup { timing: Some(timing), ..Lookup::new(name, item, &layout.axes, &self.dimensions) };
+        Input { lookup, timing, is_amount, default, gaps, hold_last }.values(self.files)
+    }
+
+    /// The points of an observation, which are amounts over periods or else states at instants.
+    pub(super) fn observed(
+        &mut self,
+        name: &str,
+        item: &Item,
+        shape: &Shape,
+        is_amount: bool,
+    ) -> Result<Vec<Observed>> {
+        let timing = self.timing(item, !is_amount)?;
+        let [from, to] = ["from", "to"].map(|end| item.present(end).map(|end| self.day(end)).transpose());
+        let range = from?.unwrap_or(i64::MIN)..=to?.unwrap_or(i64::MAX);
+        let axes: Vec<Option<Axis>> = [None].into_iter().chain(shape.axes().map(Some)).collect();
+        let lookup = Lookup { timing: Some(timing), ..Lookup::new(name, item, &axes, &self.dimensions) };
+        Reports { lookup, timing, range }.points(self.files)
     }
 }
