@@ -1,5 +1,6 @@
 //! Files as people save them: bytes to text, tables, numbers, dates and labels.
 
+pub(crate) mod band;
 pub(crate) mod date;
 mod delimited;
 pub(crate) mod files;

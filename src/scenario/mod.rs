@@ -3,6 +3,7 @@
 pub(crate) mod document;
 pub(crate) mod expression;
 mod extend;
+pub(crate) mod file_keys;
 pub(crate) mod settings;
 
 pub(crate) use extend::load;

@@ -7,11 +7,10 @@ use super::SECTIONS;
 use super::document::{Entries, Item, Value};
 use super::expression::is_name_part;
 use super::extend::drop_opposite_goal;
+use super::file_keys::file_keys;
 use crate::error::{Error, Result, Source, Span, nearest};
 
-/// The keys that say where a parameter's values come from; a new source replaces them all.
-const VALUE_KEYS: [&str; 9] =
-    ["value", "values", "file", "column", "key", "sheet", "encoding", "decimal", "default"];
+const VALUE_KEYS: [&str; 2] = ["value", "values"];
 const MAX_PATH: usize = 8;
 
 pub(crate) fn apply_variant(document: &mut Item, name: &str) -> Result<()> {
@@ -68,7 +67,9 @@ fn split_path(name: &str) -> Vec<&str> {
 
 /// TOML turns an unquoted `levers.npi.over = []` into nested tables, which must not replace whole sections.
 fn assign_leaves(document: &mut Item, path: &[&str], item: &Item) -> Result<()> {
+    let is_new_entry = matches!(path, [section @ ("parameters" | "define" | "compartments"), name] if document.get(section).and_then(|s| s.get(name)).is_none());
     match &item.value {
+        _ if is_new_entry => assign(document, path, item.clone()),
         Value::Table(entries) if !entries.is_empty() || path.len() <= 2 => entries
             .iter()
             .try_for_each(|(key, inner)| assign_leaves(document, &[path, &[key]].concat(), inner)),
@@ -113,13 +114,17 @@ fn assign(document: &mut Item, path: &[&str], item: Item) -> Result<()> {
             }
             insert(document, path, item)
         }
-        ["flows" | "levers" | "outcomes", name] if item.is_removed() && declared(path[0], name).is_none() => {
+        ["flows" | "levers" | "outcomes" | "observations", name]
+            if item.is_removed() && declared(path[0], name).is_none() =>
+        {
             let error = item.key.error(format!("there is no `{name}` to remove under [{}]", path[0]));
             Err(error.suggest(name, names(path[0])))
         }
-        [section @ ("parameters" | "define" | "compartments"), name] if declared(section, name).is_none() => {
+        [section @ ("parameters" | "define" | "compartments"), name, ..]
+            if declared(section, name).is_none() =>
+        {
             // A new entry is legitimate, but unused and one letter away from an old one it is a slip.
-            let is_meant = item.is_table() || mentions(document, name);
+            let is_meant = path.len() == 2 && item.is_table() || mentions(document, name);
             match nearest(name, names(section).map(String::as_str)).filter(|_| !is_meant) {
                 Some(near) => {
                     Err(item.key.error(format!("there is no `{name}` under [{section}]")).hint(format!(
@@ -171,8 +176,18 @@ fn insert(document: &mut Item, path: &[&str], item: Item) -> Result<()> {
     }
     match (parents, *key) {
         (["goal"], _) => drop_opposite_goal(table, key),
-        (["parameters", _], "value" | "values") => table.retain(|key, _| !VALUE_KEYS.contains(&key.as_str())),
-        (["parameters", _], "file") => table.retain(|key, _| !VALUE_KEYS[..2].contains(&key.as_str())),
+        // A new source of values replaces the old one, with all that describes it.
+        (["parameters", _], "value" | "values") => {
+            let replaced = [&VALUE_KEYS[..], &file_keys()].concat();
+            table.retain(|key, _| !replaced.contains(&key.as_str()));
+        }
+        (["parameters", _], "file") => table.retain(|key, _| !VALUE_KEYS.contains(&key.as_str())),
+        (["observations", _], _)
+            if matches!(*key, "dispersion" | "sd")
+                || *key == "likelihood" && item.keyword(&[("poisson", ())]).is_ok() =>
+        {
+            table.retain(|key, _| key != "dispersion" && key != "sd");
+        }
         (["flows", _], "rate" | "amount") => table.retain(|key, _| key != "rate" && key != "amount"),
         _ => {}
     }

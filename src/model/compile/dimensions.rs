@@ -2,7 +2,7 @@
 
 use super::Compiler;
 use super::names::check_name;
-use super::tables::{FILE_KEYS, filtered, open};
+use super::tables::{filtered, open};
 use crate::error::Result;
 use crate::input::files::Files;
 use crate::input::table::{Records, Row};
@@ -10,6 +10,7 @@ use crate::model::array::{Axis, Shape};
 use crate::model::dimension::{Dimension, shape_of};
 use crate::model::graph::check_size;
 use crate::scenario::document::{Item, Value};
+use crate::scenario::file_keys::FILE_KEYS;
 
 const MAX_LABELS: usize = 100_000;
 /// These head the other columns of plans and trajectories.

@@ -1,21 +1,22 @@
 //! The `[observations]` section.
 
 use super::Compiler;
-use super::tables::series_keys;
-use crate::error::Result;
+use crate::error::{Result, nearest};
 use crate::model::Stepping;
 use crate::model::array::Shape;
 use crate::model::graph::{NodeId, Op};
 use crate::model::observation::{Likelihood, Observation};
 use crate::scenario::document::{Item, Value};
 use crate::scenario::expression::is_name;
+use crate::scenario::file_keys::series_keys;
 
 const KEYS: [&str; 8] = ["model", "title", "weight", "from", "to", "likelihood", "dispersion", "sd"];
 
 impl Compiler<'_> {
     pub(super) fn observations(&mut self) -> Result<Vec<Observation>> {
         let mut modelled = Vec::new();
-        for (name, item) in self.document.section("observations")? {
+        let section = self.document.section("observations")?;
+        for &(name, item) in &section {
             if item.is_removed() {
                 continue;
             }
@@ -26,7 +27,13 @@ impl Compiler<'_> {
                 );
             }
             item.allow(&[&KEYS[..], &series_keys()].concat())?;
-            modelled.push((name, item, self.value(item.require("model", "model = \"infection\"")?)?));
+            // A slip in `--set observations.NAME.file` makes an entry with nothing else in it.
+            let near = nearest(name, section.iter().map(|(other, _)| *other).filter(|other| *other != name));
+            let model = item.require("model", "model = \"infection\"").map_err(|error| match near {
+                Some(near) => error.hint(format!("add it; or did you mean the observation `{near}`?")),
+                None => error,
+            });
+            modelled.push((name, item, self.value(model?)?));
         }
         if modelled.is_empty() {
             return Ok(Vec::new());

@@ -43,7 +43,7 @@ impl Input<'_> {
             || self.hold_last.is_some_and(|count| count > 1);
         let days = |day| timing.is_known(day) && (looks_around || timing.is_in_run(day));
         let wanted = Wanted { days: &days, may_be_missing: looks_around && self.default.is_none() };
-        let entries = self.lookup.regrouped(wanted, files)?;
+        let entries = self.lookup.regrouped(wanted, self.default, files)?;
         let periods = self.periods(&entries)?;
         let mut values = vec![0.0; timing.calendar.steps * size];
         for element in 0..size {

@@ -134,7 +134,7 @@ impl<'a> Lookup<'a> {
     }
 
     /// For each axis, the headings that its column of labels may have.
-    fn headings(&self) -> Result<Vec<Vec<String>>> {
+    pub fn headings(&self) -> Result<Vec<Vec<String>>> {
         let headings = |depth: usize| {
             let usual = self.axis_name(depth).to_owned();
             Ok(match (self.given_heading(depth)?, self.dimension(depth)) {
@@ -149,7 +149,7 @@ impl<'a> Lookup<'a> {
         (0..self.axes.len()).map(headings).collect()
     }
 
-    fn named_column(&self, records: &Records, depth: usize) -> Result<Option<usize>> {
+    pub fn named_column(&self, records: &Records, depth: usize) -> Result<Option<usize>> {
         let headings = self.headings()?.swap_remove(depth);
         headings
             .iter()

@@ -1,5 +1,6 @@
 //! Values that a scenario takes from tables.
 
+mod bands;
 mod entries;
 mod input;
 mod lookup;
@@ -9,11 +10,11 @@ mod regroup;
 mod source;
 mod timing;
 
+use entries::Wanted;
 use input::Input;
 use lookup::Lookup;
 use observed::Reports;
-pub(super) use source::{FILE_KEYS, filtered, open};
-use timing::SERIES_KEYS;
+pub(super) use source::{filtered, open};
 
 use super::Compiler;
 use super::parameters::Layout;
@@ -22,18 +23,10 @@ use crate::input::series::Gaps;
 use crate::model::array::{Axis, Shape};
 use crate::model::observation::Observed;
 use crate::scenario::document::{Item, Value};
+use crate::scenario::file_keys::SERIES_KEYS;
+pub(super) use crate::scenario::file_keys::file_keys;
 
 const MAX_HELD: usize = 1000;
-
-/// The keys that say how any series is read from its files.
-pub(super) fn series_keys() -> Vec<&'static str> {
-    [&FILE_KEYS[..], &["column", "key", "sum", "regroup"], &SERIES_KEYS].concat()
-}
-
-/// The keys of a parameter that mean something only beside `file`.
-pub(super) fn file_keys() -> Vec<&'static str> {
-    [&series_keys()[..], &["default", "gaps"]].concat()
-}
 
 impl Compiler<'_> {
     /// The values of a parameter that has a `file`, in the order of `layout`.
@@ -46,7 +39,7 @@ impl Compiler<'_> {
                     .error(format!("this key describes a series, but `{name}` is not over time")));
             }
             let lookup = Lookup::new(name, item, &layout.axes, &self.dimensions);
-            return lookup.array(default, self.files);
+            return lookup.complete(&lookup.regrouped(Wanted::NUMBERS, default, self.files)?, default);
         }
         let timing = self.timing(item, false)?;
         let ways = [("interpolate", Gaps::Interpolate), ("hold", Gaps::Hold)];

@@ -29,7 +29,7 @@ struct Report {
 impl Reports<'_> {
     pub fn points(&self, files: &mut Files) -> Result<Vec<Observed>> {
         let (timing, name) = (self.timing, self.lookup.name);
-        let entries = self.lookup.regrouped(Wanted { days: &|_| true, may_be_missing: true }, files)?;
+        let entries = self.lookup.regrouped(Wanted { days: &|_| true, may_be_missing: true }, None, files)?;
         let (mut observed, mut early, mut unobserved) = (Vec::new(), Vec::new(), Vec::new());
         for element in 0..self.lookup.shape.size() {
             let (points, before) = (entries.points(element), observed.len());

@@ -11,7 +11,6 @@ use crate::input::table::{ReadOptions, Records, Table};
 use crate::input::{DecimalMark, date, label};
 use crate::scenario::document::{Item, Value};
 
-pub(crate) const FILE_KEYS: [&str; 5] = ["file", "sheet", "encoding", "decimal", "where"];
 const MAX_FILES: usize = 1000;
 
 pub(crate) fn open(entry: &Item, files: &mut Files) -> Result<Vec<Arc<Table>>> {

@@ -11,8 +11,6 @@ use crate::model::calendar::{Calendar, When};
 use crate::model::compile::Compiler;
 use crate::scenario::document::Item;
 
-/// Those that inputs and observations share.
-pub(crate) const SERIES_KEYS: [&str; 5] = ["period", "dates", "amount", "cumulative", "smooth"];
 const MAX_PERIOD: usize = 3660;
 const MAX_WINDOW: usize = 1001;
 const MAX_DEGREE: usize = 6;
