@@ -1,0 +1,153 @@
+//! One start's descent: basin's L-BFGS-B, begun afresh from the best point for as long as that helps.
+
+use std::cell::RefCell;
+
+use basin::{
+    BoxBounds, ConstraintDescription, ConstraintSet, Constraints, CostFunction, Executor, FirstOrderState,
+    Gradient, Lbfgsb,
+};
+
+use super::{Descent, Minimum, Slope};
+
+/// Pairs of steps and changes in gradient that the solver remembers.
+const MEMORY: usize = 20;
+/// One short step is common in a curved valley, so progress is judged over this many.
+const PATIENCE: usize = 4;
+/// The share of its range that a variable may cross in a first step, which knows nothing of curvature.
+const FIRST_STEP: f64 = 0.1;
+
+/// Gives `None` when the search must stop.
+type Evaluate<'a> = &'a mut dyn FnMut(&[f64]) -> Option<Slope>;
+
+pub(super) fn descend(descent: &Descent, start: &[f64], evaluate: Evaluate) -> Minimum {
+    let bounds = descent.lower.iter().zip(descent.upper);
+    let point = start.iter().zip(bounds).map(|(x, (&lower, &upper))| x.max(lower).min(upper)).collect();
+    let best = Minimum { point, cost: f64::INFINITY, evaluations: 0 };
+    let left = descent.max_evaluations.max(1);
+    let record = RefCell::new(Record { evaluate, left, best, gradient: Vec::new() });
+    let first = record.borrow().best.point.clone();
+    let _ = record.borrow_mut().evaluate(&first);
+
+    let cost = || record.borrow().best.cost;
+    let gained_since = |before: f64| before - cost() > descent.tolerance * cost().abs();
+    loop {
+        let Some(scale) = record.borrow().scale(descent) else { break };
+        let (before, from) = (cost(), record.borrow().best.point.clone());
+        let (lower, upper) = (descent.lower.to_vec(), descent.upper.to_vec());
+        // The solver's own tests of convergence depend on the cost's units.
+        let solver = Lbfgsb::new()
+            .with_m_capacity(MEMORY)
+            .with_absolute_projected_gradient_tolerance(0.0)
+            .with_relative_cost_reduction_tolerance(None);
+        let problem = Problem { record: &record, lower, upper, scale };
+        let executor = Executor::new(problem, solver, FirstOrderState::new(from)).max_iter(u64::MAX);
+        let Ok(mut stepper) = executor.into_stepper() else { break };
+        let mut costs = vec![before];
+        while stepper.step().is_ok_and(|outcome| outcome.report().is_none())
+            && costs.iter().nth_back(PATIENCE - 1).is_none_or(|&earlier| gained_since(earlier))
+        {
+            costs.push(cost());
+        }
+        if !gained_since(before) {
+            break;
+        }
+    }
+    record.into_inner().best
+}
+
+struct Halt;
+
+struct Record<'a> {
+    evaluate: Evaluate<'a>,
+    /// Evaluations.
+    left: usize,
+    best: Minimum,
+    /// At the best point; empty if it has none.
+    gradient: Vec<f64>,
+}
+
+impl Record<'_> {
+    fn evaluate(&mut self, point: &[f64]) -> Result<Slope, Halt> {
+        if !self.gradient.is_empty() && point == self.best.point {
+            return Ok(Slope { cost: self.best.cost, gradient: self.gradient.clone() });
+        }
+        self.left = self.left.checked_sub(1).ok_or(Halt)?;
+        let Some(slope) = (self.evaluate)(point) else {
+            self.left = 0;
+            return Err(Halt);
+        };
+        self.best.evaluations += 1;
+        let usable = slope.cost.is_finite()
+            && slope.gradient.len() == point.len()
+            && slope.gradient.iter().all(|x| x.is_finite());
+        if usable && slope.cost < self.best.cost {
+            self.best.point.copy_from_slice(point);
+            self.best.cost = slope.cost;
+            self.gradient.clone_from(&slope.gradient);
+        } else if self.best.evaluations == 1 && slope.cost.is_finite() {
+            self.best.cost = slope.cost;
+        }
+        Ok(if usable { slope } else { self.wall(point) })
+    }
+
+    /// Stands in for a point to keep away from, since the line search interpolates: the far side of a parabola
+    /// that leaves the best point at its true slope and is lowest a quarter of the way here.
+    fn wall(&self, point: &[f64]) -> Slope {
+        let steps = point.iter().zip(&self.best.point).map(|(to, from)| to - from);
+        let fall: f64 = steps.zip(&self.gradient).map(|(step, slope)| step * slope).sum();
+        Slope {
+            cost: self.best.cost + fall.abs(),
+            gradient: self.gradient.iter().map(|x| -3.0 * x).collect(),
+        }
+    }
+
+    /// The factor on the cost that gives the first step a sensible length. `None` if no variable can go downhill.
+    fn scale(&self, descent: &Descent) -> Option<f64> {
+        let steepness = self.gradient.iter().enumerate().map(|(i, &slope)| {
+            let (x, lower, upper) = (self.best.point[i], descent.lower[i], descent.upper[i]);
+            let range = if (upper - lower).is_finite() { upper - lower } else { x.abs().max(1.0) };
+            let free = if slope > 0.0 { x > lower } else { x < upper };
+            if free { slope.abs() / range } else { 0.0 }
+        });
+        Some(FIRST_STEP / steepness.fold(0.0, f64::max)).filter(|scale| scale.is_normal())
+    }
+}
+
+struct Problem<'a, 'b> {
+    record: &'a RefCell<Record<'b>>,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    scale: f64,
+}
+
+impl Constraints for Problem<'_, '_> {
+    type Set = ConstraintSet<BoxBounds<Vec<f64>>>;
+
+    fn constraints(&self) -> <Self::Set as ConstraintDescription>::Borrowed<'_> {
+        ConstraintSet::new().with_bounds(BoxBounds::new(Some(&self.lower), Some(&self.upper)))
+    }
+}
+
+impl CostFunction for Problem<'_, '_> {
+    type Param = Vec<f64>;
+    type Output = f64;
+    type Error = Halt;
+
+    fn cost(&self, point: &Vec<f64>) -> Result<f64, Halt> {
+        Ok(self.cost_and_gradient(point)?.0)
+    }
+}
+
+impl Gradient for Problem<'_, '_> {
+    type Gradient = Vec<f64>;
+
+    fn gradient(&self, point: &Vec<f64>) -> Result<Vec<f64>, Halt> {
+        Ok(self.cost_and_gradient(point)?.1)
+    }
+
+    fn cost_and_gradient(&self, point: &Vec<f64>) -> Result<(f64, Vec<f64>), Halt> {
+        let Slope { cost, mut gradient } = self.record.borrow_mut().evaluate(point)?;
+        gradient.iter_mut().for_each(|slope| *slope *= self.scale);
+        Ok((cost * self.scale, gradient))
+    }
+}
