@@ -5,7 +5,7 @@ use std::ops::Index;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use crate::model::arithmetic::{Binary, Unary};
+use crate::model::arithmetic::{Arithmetic, Binary, Unary};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Wire(u32);
@@ -34,6 +34,16 @@ pub(crate) enum Gate {
 }
 
 impl Gate {
+    /// The same gate on other inputs.
+    pub fn map(self, mut f: impl FnMut(Wire) -> Wire) -> Self {
+        match self {
+            Self::Unary(op, x) => Self::Unary(op, f(x)),
+            Self::Binary(op, x, y) => Self::Binary(op, f(x), f(y)),
+            Self::Select(x, y, z) => Self::Select(f(x), f(y), f(z)),
+            leaf => leaf,
+        }
+    }
+
     pub fn inputs(self) -> impl Iterator<Item = Wire> {
         match self {
             Self::Unary(_, x) => [Some(x), None, None],
@@ -122,6 +132,31 @@ impl Circuit {
         }
     }
 
+    /// Adds `gate`, or something simpler that gives the same.
+    pub fn build(&mut self, gate: Gate) -> Wire {
+        match gate {
+            Gate::Unary(op, x) => self.unary(op, x),
+            Gate::Binary(op, x, y) => self.binary(op, x, y),
+            Gate::Select(x, y, z) => self.select(x, y, z),
+            leaf => self.add(leaf),
+        }
+    }
+
+    pub fn wires(&self) -> impl Iterator<Item = Wire> + use<> {
+        (0..self.len() as u32).map(Wire)
+    }
+
+    /// The wires under `roots`, in order, whose last bit may decide a comparison, a rounding or an `if`.
+    pub fn deciding(&self, roots: &[Wire]) -> Vec<Wire> {
+        let decision = |wire: Wire| match self[wire] {
+            Gate::Binary(Binary::Less | Binary::LessOrEqual | Binary::Equal, ..)
+            | Gate::Unary(Unary::Floor | Unary::Ceil, _) => Some(wire),
+            Gate::Select(condition, ..) => Some(condition),
+            _ => None,
+        };
+        self.feeding(self.feeding(roots.iter().copied(), |_| None).into_iter().filter_map(decision), |_| None)
+    }
+
     /// `roots` and all that feeds them, in order. `across` names a further wire that a gate depends on.
     pub fn feeding(
         &self,
@@ -135,7 +170,7 @@ impl Circuit {
                 pending.extend(self[wire].inputs().chain(across(self[wire])));
             }
         }
-        (0..self.len() as u32).map(Wire).filter(|wire| reached[wire.index()]).collect()
+        self.wires().filter(|wire| reached[wire.index()]).collect()
     }
 
     /// `roots` built again, with the leaves that `replace` gives.
@@ -144,12 +179,10 @@ impl Circuit {
         roots: &[Wire],
         mut replace: impl FnMut(&mut Self, Gate) -> Option<Wire>,
     ) -> Vec<Wire> {
-        let mut new: Vec<Wire> = (0..self.len() as u32).map(Wire).collect();
+        let mut new: Vec<Wire> = self.wires().collect();
         for wire in self.feeding(roots.iter().copied(), |_| None) {
             new[wire.index()] = match self[wire] {
-                Gate::Unary(op, x) => self.unary(op, new[x.index()]),
-                Gate::Binary(op, x, y) => self.binary(op, new[x.index()], new[y.index()]),
-                Gate::Select(x, y, z) => self.select(new[x.index()], new[y.index()], new[z.index()]),
+                gate if gate.inputs().next().is_some() => self.build(gate.map(|x| new[x.index()])),
                 leaf => replace(self, leaf).unwrap_or(wire),
             };
         }
@@ -184,5 +217,29 @@ impl Circuit {
             parts[wire.index()] = both;
         }
         roots.iter().map(|root| parts[root.index()]).collect()
+    }
+}
+
+impl Arithmetic for Circuit {
+    type Value = Wire;
+
+    fn number(&mut self, value: f64) -> Wire {
+        Self::number(self, value)
+    }
+
+    fn unary(&mut self, op: Unary, x: Wire) -> Wire {
+        Self::unary(self, op, x)
+    }
+
+    fn binary(&mut self, op: Binary, x: Wire, y: Wire) -> Wire {
+        Self::binary(self, op, x, y)
+    }
+
+    fn select(&mut self, condition: Wire, yes: Wire, no: Wire) -> Wire {
+        Self::select(self, condition, yes, no)
+    }
+
+    fn as_number(&self, x: Wire) -> Option<f64> {
+        Self::as_number(self, x)
     }
 }

@@ -6,10 +6,11 @@
 use super::circuit::{Circuit, Wire};
 use super::tape::Tape;
 use crate::model::Model;
-use crate::model::lever::{Level, Plan, Rules};
+use crate::model::lever::{Level, Rules};
+use crate::model::plan::Plan;
 
 #[derive(PartialEq, Eq, Hash)]
-pub(super) struct Column {
+pub(crate) struct Column {
     /// The bits of each value, step by step and within that unit by unit.
     pub values: Vec<u64>,
     /// 0 where the values do not differ that way.
@@ -108,7 +109,7 @@ impl Kernel {
 
     /// The plan made of each unit's levels, which run cell by cell and within that step by step.
     pub fn plan<'a>(&self, model: &Model, units: impl IntoIterator<Item = &'a [Level]>) -> Plan {
-        let mut plan = Plan::baseline(&model.levers);
+        let mut plan = Plan::baseline(model);
         for (unit, levels) in units.into_iter().enumerate() {
             for (cell, sequence) in self.cells.iter().zip(levels.chunks(self.steps)) {
                 plan.levels[cell.lever][cell.first + unit * cell.stride].copy_from_slice(sequence);

@@ -1,14 +1,11 @@
-//! The tuned path: a kernel's tape on many candidates at once, with the instruction set chosen at run time.
-//!
-//! Nothing is fused or reordered, so every width and instruction set gives the same bits.
+//! A kernel's tape on many candidates at once. Nothing in it is fused or reordered.
 
 use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::execute::execute;
 use super::kernel::Kernel;
-use super::tape::{Instruction, Opcode};
-use crate::model::arithmetic::{Binary, Unary, select};
 use crate::model::lever::{Level, Rules};
 
 /// Candidates evaluated together. Fewer would spend their time decoding instructions.
@@ -17,6 +14,20 @@ pub(crate) const WIDTH: usize = 32;
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 struct Register<const W: usize>([f64; W]);
+
+impl<const W: usize> AsRef<[f64]> for Register<W> {
+    #[inline(always)]
+    fn as_ref(&self) -> &[f64] {
+        &self.0
+    }
+}
+
+impl<const W: usize> From<[f64; W]> for Register<W> {
+    #[inline(always)]
+    fn from(values: [f64; W]) -> Self {
+        Self(values)
+    }
+}
 
 pub(crate) struct Lanes<'k, const W: usize = WIDTH> {
     kernel: &'k Kernel,
@@ -85,10 +96,7 @@ impl<'k, const W: usize> Lanes<'k, W> {
     }
 
     pub fn step(&mut self) {
-        self.arch.dispatch(Execution {
-            instructions: &self.kernel.tape.instructions,
-            registers: &mut self.registers,
-        });
+        execute(self.arch, &self.kernel.tape.instructions, &mut self.registers);
     }
 
     #[inline]
@@ -152,44 +160,5 @@ impl<'k, const W: usize> Lanes<'k, W> {
         self.next.clear();
         self.next.extend(self.kernel.tape.outputs[..states].iter().map(|register| self.registers[*register]));
         self.registers[..states].copy_from_slice(&self.next);
-    }
-}
-
-struct Execution<'a, const W: usize> {
-    instructions: &'a [Instruction],
-    registers: &'a mut [Register<W>],
-}
-
-impl<const W: usize> WithSimd for Execution<'_, W> {
-    type Output = ();
-
-    /// Inlined into a function compiled for each instruction set, where the compiler vectorises the loops.
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        let registers = self.registers;
-        for &Instruction { opcode, inputs, output } in self.instructions {
-            // One arm for each operation, so that no choice is made inside the loop over lanes.
-            macro_rules! each_lane {
-                ($($input:ident = $at:literal),+ => $value:expr) => {{
-                    $(let $input = &registers[inputs[$at] as usize].0;)+
-                    let mut result = [0.0; W];
-                    for lane in 0..W {
-                        $(let $input = $input[lane];)+
-                        result[lane] = $value;
-                    }
-                    registers[output as usize].0 = result;
-                }};
-            }
-            macro_rules! dispatch {
-                ($($unary:ident)+; $($binary:ident)+) => {
-                    match opcode {
-                        $(Opcode::Unary(Unary::$unary) => each_lane!(x = 0 => Unary::$unary.apply(x)),)+
-                        $(Opcode::Binary(Binary::$binary) => each_lane!(x = 0, y = 1 => Binary::$binary.apply(x, y)),)+
-                        Opcode::Select => each_lane!(condition = 0, yes = 1, no = 2 => select(condition, yes, no)),
-                    }
-                };
-            }
-            dispatch!(Negate Abs Exp Log Sqrt Floor Ceil; Add Subtract Multiply Divide Power Min Max Less LessOrEqual Equal);
-        }
     }
 }

@@ -1,4 +1,4 @@
-//! The reference evaluator: one plan, plain arrays, no tuning. Every reported figure comes from here.
+//! The reference evaluator: one plan, plain arrays, no tuning. Every other evaluator is checked against it.
 
 use std::sync::Arc;
 
@@ -8,14 +8,15 @@ use super::step::{Fault, Frame, World, advance, over_time};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::model::arithmetic::{Binary, Numeric, Unary};
-use crate::model::array::{Array, Shape};
+use crate::model::array::{Array, Axis, Shape};
 use crate::model::graph::{NodeId, Op};
-use crate::model::lever::Plan;
+use crate::model::plan::Plan;
 
 /// Where a compartment first falls below zero.
 pub(crate) struct Negative {
     pub state: usize,
     pub element: usize,
+    pub draw: usize,
     /// The step at whose end it does.
     pub step: usize,
     pub value: f64,
@@ -37,6 +38,9 @@ pub(crate) struct Recorder<'a> {
 struct Inputs<'a> {
     model: &'a Model,
     plan: &'a Plan,
+    points: &'a [Vec<f64>],
+    /// One axis after all the model's, or none for a single draw.
+    draws: Shape,
     step: usize,
     seen: FxHashMap<NodeId, Arc<Array>>,
 }
@@ -56,8 +60,19 @@ impl World for Inputs<'_> {
         })
     }
 
+    fn settings(&mut self, dial: usize) -> Array {
+        Array::from_fn(self.model.dials[dial].over.clone(), |cell| self.plan.settings[dial][cell][self.step])
+    }
+
+    fn uncertain(&mut self, at: usize) -> Array {
+        let (own, draws) = (&self.model.uncertain[at], self.points.len());
+        Array::from_fn(self.visible(&own.shape), |at| {
+            self.points[at % draws][own.coordinate(self.step, at / draws)]
+        })
+    }
+
     fn visible(&self, shape: &Shape) -> Shape {
-        shape.clone()
+        shape.union(&self.draws)
     }
 
     fn is_exhausted(&self) -> bool {
@@ -65,25 +80,40 @@ impl World for Inputs<'_> {
     }
 }
 
-/// Runs `plan`, and gives the whole-run nodes that are `wanted`.
+/// Runs `plan` at each of `points`, and gives the whole-run nodes that are `wanted`.
+///
+/// With several points, an array that differs between them has one more axis, which runs fastest.
 pub(crate) fn run(
     model: &Model,
     plan: &Plan,
+    points: &[Vec<f64>],
     substeps: usize,
     wanted: &[NodeId],
     mut recorder: Option<Recorder>,
 ) -> Result<Run> {
     let graph = &model.graph;
     let recorded = recorder.as_ref().map_or(&[][..], |recorder| recorder.nodes);
-    let (whole_step, aggregates) = over_time(graph, wanted.iter().chain(recorded).copied());
-    let mut inputs = Inputs { model, plan, step: 0, seen: FxHashMap::default() };
-    let last_state = model.states.iter().map(|state| inputs.data(state.initial)).collect();
+    let (_, aggregates) = over_time(graph, wanted.iter().chain(recorded).copied());
+    let draws = Shape::new((points.len() > 1).then(|| (Axis::rows(model.dimensions.len()), points.len())));
+    let mut inputs = Inputs { model, plan, points, draws, step: 0, seen: FxHashMap::default() };
+    let mut before = Frame::new(graph, Vec::new(), 0.0);
+    let last_state = model.states.iter().map(|state| before.value(state.initial, &mut inputs)).collect();
+    let (mut active, mut whole_step) = (None, Vec::new());
     let mut run = Run { results: None, negatives: Vec::new(), last_state };
     let mut totals: Vec<Option<Arc<Array>>> = vec![None; aggregates.len()];
     let floor = model.floor();
 
     for step in 0..model.steps() {
         inputs = Inputs { step, seen: FxHashMap::default(), ..inputs };
+        let now: Vec<NodeId> = aggregates
+            .iter()
+            .copied()
+            .filter(|node| graph[*node].op.steps().is_some_and(|steps| steps.contains(step)))
+            .collect();
+        if active.as_ref() != Some(&now) {
+            whole_step = over_time(graph, now.iter().chain(recorded).copied()).0;
+            active = Some(now);
+        }
         let stepped = advance(model, substeps, &whole_step, run.last_state.clone(), &mut inputs).and_then(
             |(mut frame, next)| {
                 for (total, node) in totals.iter_mut().zip(&aggregates) {
@@ -118,7 +148,15 @@ pub(crate) fn run(
             if let Some(element) =
                 first.filter(|_| run.negatives.iter().all(|negative| negative.state != state))
             {
-                run.negatives.push(Negative { state, element, step, value: array.values[element] });
+                let draws = array.shape.length(Axis::rows(model.dimensions.len()));
+                let value = array.values[element];
+                run.negatives.push(Negative {
+                    state,
+                    element: element / draws,
+                    draw: element % draws,
+                    step,
+                    value,
+                });
             }
         }
     }
@@ -148,6 +186,7 @@ pub(super) fn explain(model: &Model, fault: &Fault, step: Option<usize>) -> Erro
         Op::Unary(Unary::Log | Unary::Sqrt, _) | Op::Binary(Binary::Power, ..) => {
             "keep its argument in range, as in `max(x, 1e-12)`"
         }
+        Op::Reproduction(..) => "every infected compartment needs a way out that is never closed",
         _ => "a value has grown too large or was divided by zero; check the rates, or take more substeps",
     };
     node.span.as_ref().unwrap_or(&model.span).error(format!("this {what}{whose}{when}")).hint(hint)

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::reproduction;
 use crate::model::arithmetic::{Arithmetic, Binary};
-use crate::model::array::{Array, Shape};
+use crate::model::array::{Array, Axis, Shape};
 use crate::model::graph::{Graph, NodeId, Op};
-use crate::model::{Model, Stepping};
+use crate::model::{Model, State, Stepping};
 
 pub(super) type Shared<W> = Arc<Array<<W as Arithmetic>::Value>>;
 
@@ -15,6 +16,10 @@ pub(super) trait World: Arithmetic {
     fn data(&mut self, node: NodeId) -> Shared<Self>;
     /// A lever's levels in this step, or in the one before.
     fn levels(&mut self, lever: usize, previous: bool) -> Array<Self::Value>;
+    /// A dial's settings in this step.
+    fn settings(&mut self, dial: usize) -> Array<Self::Value>;
+    /// The values in this step of the uncertain parameter `at`.
+    fn uncertain(&mut self, at: usize) -> Array<Self::Value>;
     /// The axes that arrays have in this world.
     fn visible(&self, shape: &Shape) -> Shape;
     /// Whether to give up, because the work has grown too large.
@@ -30,14 +35,14 @@ pub(super) struct Fault {
 
 /// The values of the nodes at one instant, worked out as they are asked for.
 pub(super) struct Frame<'g, W: World> {
-    graph: &'g Graph,
+    pub graph: &'g Graph,
     pub state: Vec<Shared<W>>,
-    elapsed: f64,
+    pub elapsed: W::Value,
     values: Vec<Option<Shared<W>>>,
 }
 
 impl<'g, W: World> Frame<'g, W> {
-    pub fn new(graph: &'g Graph, state: Vec<Shared<W>>, elapsed: f64) -> Self {
+    pub fn new(graph: &'g Graph, state: Vec<Shared<W>>, elapsed: W::Value) -> Self {
         Self { graph, state, elapsed, values: vec![None; graph.len()] }
     }
 
@@ -54,12 +59,17 @@ impl<'g, W: World> Frame<'g, W> {
         let value = match node.op {
             _ if node.needs.is_data() => world.data(id),
             Op::State(state) => Arc::clone(&self.state[state]),
-            Op::Elapsed => Arc::new(Array::scalar(world.number(self.elapsed))),
+            Op::Elapsed => Arc::new(Array::scalar(self.elapsed)),
             Op::Level(lever) => Arc::new(world.levels(lever, false)),
             Op::Previous(lever) => Arc::new(world.levels(lever, true)),
+            Op::Dial(dial) => Arc::new(world.settings(dial)),
+            Op::Uncertain { at, .. } => Arc::new(world.uncertain(at)),
+            Op::Reproduction(_, kind) if let Some(infection) = &self.graph.infection => {
+                Arc::new(reproduction::number(infection, kind, &world.visible(&node.shape), self, world))
+            }
             Op::MatrixProduct(matrix, x, dimension)
                 if let Some(links) = self.graph.links(matrix)
-                    && world.visible(&self.graph[matrix].shape) == self.graph[matrix].shape =>
+                    && world.visible(&self.graph[matrix].shape).has(Axis::rows(dimension)) =>
             {
                 let (matrix, x) = (self.value(matrix, world), self.value(x, world));
                 Arc::new(matrix.sparse_product(&x, dimension, links, world))
@@ -81,7 +91,7 @@ impl<'g, W: World> Frame<'g, W> {
         let broken = |x: &W::Value| world.as_number(*x).filter(|x| !x.is_finite());
         let (element, value) = value.values.iter().enumerate().find_map(|(at, x)| Some((at, broken(x)?)))?;
         let suspects = match self.graph[id].op {
-            Op::Total(..) | Op::Peak(..) => Vec::new(),
+            Op::Total(..) | Op::Peak(..) | Op::Risk(..) => Vec::new(),
             Op::Select(condition, yes, no) => {
                 let truths = self.value(condition, world);
                 let taken = |truth| truths.values.iter().any(|x| (world.as_number(*x) != Some(0.0)) == truth);
@@ -136,37 +146,39 @@ fn add_scaled<W: World>(base: &Shared<W>, weight: f64, term: &Shared<W>, world: 
     }))
 }
 
-/// Takes one step from `state`. Gives the frame at its start, which also holds the `whole_step` nodes, and the next state.
-pub(super) fn advance<'m, W: World>(
-    model: &'m Model,
-    substeps: usize,
-    whole_step: &[NodeId],
-    state: Vec<Shared<W>>,
-    world: &mut W,
-) -> Result<(Frame<'m, W>, Vec<Shared<W>>), Fault> {
-    let graph = &model.graph;
-    let mut start = Frame::new(graph, state.clone(), 0.0);
-    let mut state = state;
-    let is_integrated =
-        |at: &usize| model.stepping != Stepping::Difference && model.states[*at].compartment.is_some();
-    let (integrated, updated): (Vec<usize>, Vec<usize>) = (0..state.len()).partition(is_integrated);
-    let zero = Arc::new(Array::scalar(world.number(0.0)));
-    let mut sums = vec![Arc::clone(&zero); whole_step.len()];
-    let length = 1.0 / substeps as f64;
+/// A step under way.
+pub(super) struct Midway<W: World> {
+    pub state: Vec<Shared<W>>,
+    /// For each node that needs a whole step, what has been added up so far.
+    pub sums: Vec<Shared<W>>,
+}
 
-    for substep in 0..substeps {
-        if world.is_exhausted() {
-            break;
-        }
-        let mut rates = vec![Arc::clone(&zero); state.len()];
+pub(super) fn is_integrated(model: &Model, state: usize) -> bool {
+    model.stepping != Stepping::Difference && model.states[state].compartment.is_some()
+}
+
+impl<W: World> Midway<W> {
+    /// Takes a substep of `length`. `clock` gives the time at a share of it. `first` is the frame at its start, if known.
+    pub fn substep<'m>(
+        &mut self,
+        model: &'m Model,
+        whole_step: &[NodeId],
+        length: f64,
+        clock: impl Fn(f64, &mut W) -> W::Value,
+        mut first: Option<&mut Frame<'m, W>>,
+        world: &mut W,
+    ) -> Result<(), Fault> {
+        let (graph, Self { state, sums }) = (&model.graph, self);
+        let integrated: Vec<usize> = (0..state.len()).filter(|at| is_integrated(model, *at)).collect();
+        let mut rates = vec![Arc::new(Array::scalar(world.number(0.0))); state.len()];
         let mut mean_rates = rates.clone();
         for (stage, &(ahead, weight)) in stages(model.stepping).iter().enumerate() {
             let mut trial = state.clone();
             for &at in integrated.iter().filter(|_| ahead > 0.0) {
                 trial[at] = add_scaled(&state[at], ahead * length, &rates[at], world);
             }
-            let mut later = Frame::new(graph, trial, (substep as f64 + ahead) * length);
-            let frame = if substep + stage == 0 { &mut start } else { &mut later };
+            let mut later = Frame::new(graph, trial, clock(ahead, world));
+            let frame = first.take().unwrap_or(&mut later);
             for &at in &integrated {
                 rates[at] = frame.finite(model.states[at].update, world)?;
                 mean_rates[at] = add_scaled(&mean_rates[at], weight, &rates[at], world);
@@ -184,14 +196,58 @@ pub(super) fn advance<'m, W: World>(
         for &at in &integrated {
             state[at] = add_scaled(&state[at], length, &mean_rates[at], world);
         }
-    }
-    for at in updated {
-        state[at] = start.finite(model.states[at].update, world)?;
+        Ok(())
     }
 
-    let mut end = Frame::new(graph, state, 1.0);
-    for (sum, node) in sums.into_iter().zip(whole_step) {
-        start.provide(*node, if let Op::AtEnd(x) = graph[*node].op { end.value(x, world) } else { sum });
+    /// Makes the updates that happen once a step. Gives the frame at its end, and `start` the `whole_step` nodes.
+    pub fn finish<'m>(
+        mut self,
+        model: &'m Model,
+        whole_step: &[NodeId],
+        start: &mut Frame<'m, W>,
+        world: &mut W,
+    ) -> Result<Frame<'m, W>, Fault> {
+        for at in (0..self.state.len()).filter(|at| !is_integrated(model, *at)) {
+            self.state[at] = start.finite(model.states[at].update, world)?;
+        }
+        let mut end = Frame::new(&model.graph, self.state, world.number(1.0));
+        for (sum, node) in self.sums.into_iter().zip(whole_step) {
+            start.provide(
+                *node,
+                if let Op::AtEnd(x) = model.graph[*node].op { end.value(x, world) } else { sum },
+            );
+        }
+        Ok(end)
     }
-    Ok((start, end.state))
+}
+
+/// The state that the next step starts from, given the frame at the `end` of this one.
+pub(super) fn next_state<W: World>(model: &Model, end: &mut Frame<W>, world: &mut W) -> Vec<Shared<W>> {
+    let next = |(at, state): (usize, &State)| match state.restart {
+        Some(restart) => end.value(restart, world),
+        None => Arc::clone(&end.state[at]),
+    };
+    model.states.iter().enumerate().map(next).collect()
+}
+
+/// Takes one step from `state`. Gives the frame at its start, which also holds the `whole_step` nodes, and the next state.
+pub(super) fn advance<'m, W: World>(
+    model: &'m Model,
+    substeps: usize,
+    whole_step: &[NodeId],
+    state: Vec<Shared<W>>,
+    world: &mut W,
+) -> Result<(Frame<'m, W>, Vec<Shared<W>>), Fault> {
+    let (zero, length) = (world.number(0.0), 1.0 / substeps as f64);
+    let mut start = Frame::new(&model.graph, state.clone(), zero);
+    let mut midway = Midway { state, sums: vec![Arc::new(Array::scalar(zero)); whole_step.len()] };
+    for substep in 0..substeps {
+        if world.is_exhausted() {
+            break;
+        }
+        let clock = |ahead: f64, world: &mut W| world.number((substep as f64 + ahead) * length);
+        midway.substep(model, whole_step, length, clock, (substep == 0).then_some(&mut start), world)?;
+    }
+    let mut end = midway.finish(model, whole_step, &mut start, world)?;
+    Ok((start, next_state(model, &mut end, world)))
 }

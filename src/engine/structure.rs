@@ -42,7 +42,11 @@ impl Structure {
     fn along(mut model: Model, axis: Axis, goal: NodeId, limits: &[Limit]) -> Option<Self> {
         let local = locality(&model.graph, axis);
         let graph = &model.graph;
-        if !model.states.iter().all(|state| graph[state.initial].shape.has(axis) && local[state.update.0]) {
+        if !model.states.iter().all(|state| {
+            graph[state.initial].shape.has(axis)
+                && local[state.update.0]
+                && state.restart.is_none_or(|restart| local[restart.0])
+        }) {
             return None;
         }
         let (own, shared): (Vec<Limit>, Vec<Limit>) =

@@ -8,6 +8,13 @@ pub(super) enum Opcode {
     Unary(Unary),
     Binary(Binary),
     Select,
+    Copy,
+    /// `z + x * y`, `z - x * y` and `x * y - z`, each rounded once.
+    AddProduct,
+    SubtractProduct,
+    ProductLess,
+    /// As `AddProduct`, where `x` is the same in every lane.
+    AddMultiple,
 }
 
 #[derive(Clone, Copy)]

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use crate::error::{Error, Result};
 use crate::input::files::Files;
-use crate::model::lever::Plan;
+use crate::model::plan::Plan;
 use crate::model::{Goal, Knowledge, Model, compile, orientation};
 use crate::results::{Check, Provenance, Report};
 use crate::scenario::document::Item;
@@ -116,10 +116,8 @@ impl Scenario {
     pub fn check(&self) -> Result<Check> {
         workers::run(None, || {
             let (model, mut files) = self.compile()?;
-            if let Some(negative) = assess(&model, &Plan::baseline(&model.levers))?
-                .violations
-                .iter()
-                .find(|v| v.rule == "negative")
+            if let Some(negative) =
+                assess(&model, &Plan::baseline(&model))?.violations.iter().find(|v| v.rule == "negative")
             {
                 files.warn(format!("in the baseline plan, {}", negative.message));
             }
@@ -135,7 +133,7 @@ impl Scenario {
     pub fn simulate(&self, plan: Option<&Path>, options: &Options) -> Result<Report> {
         self.report(options, |model, mut files| {
             let levels = plan.map_or_else(
-                || Ok(Plan::baseline(&model.levers)),
+                || Ok(Plan::baseline(&model)),
                 |path| plan_file::read(&model, path, &mut files),
             )?;
             let (warnings, provenance) = self.provenance(
@@ -186,7 +184,7 @@ impl Scenario {
         self.compile_with(&Knowledge::default())
     }
 
-    fn compile_with(&self, knowledge: &Knowledge) -> Result<(Arc<Model>, Files)> {
+    pub(crate) fn compile_with(&self, knowledge: &Knowledge) -> Result<(Arc<Model>, Files)> {
         let mut files = self.files.clone();
         let model = compile(&self.document, &mut files, knowledge)?;
         files.note_synthetic();

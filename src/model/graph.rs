@@ -8,6 +8,8 @@ use rustc_hash::FxHashMap;
 use super::arithmetic::{Arithmetic, Binary, Real, Unary};
 use super::array::{Array, Axis, Links, Shape};
 use super::calendar::Steps;
+use super::infection::{Infection, Susceptibility};
+use super::risk::Risk;
 use crate::error::{Error, Result, Span};
 
 pub(crate) const MAX_ARRAY_SIZE: usize = 20_000_000;
@@ -33,6 +35,14 @@ pub(crate) enum Op {
     Level(usize),
     /// The same in the step before; -1 where there was none.
     Previous(usize),
+    /// A dial's setting.
+    Dial(usize),
+    /// What a draw gives to the uncertain parameter `at`, in place of `given`.
+    Uncertain {
+        at: usize,
+        over_time: bool,
+        given: NodeId,
+    },
     Unary(Unary, NodeId),
     Binary(Binary, NodeId, NodeId),
     Select(NodeId, NodeId, NodeId),
@@ -52,6 +62,10 @@ pub(crate) enum Op {
     /// Of one value for each step.
     Total(NodeId, Steps),
     Peak(NodeId, Steps),
+    /// The operand stands for all that `Graph::infection` is made of.
+    Reproduction(NodeId, Susceptibility),
+    /// Over the draws.
+    Risk(Risk, NodeId),
 }
 
 impl Op {
@@ -59,7 +73,7 @@ impl Op {
     pub fn map<E>(mut self, mut f: impl FnMut(NodeId) -> Result<NodeId, E>) -> Result<Self, E> {
         use Op::*;
         match &mut self {
-            Number(_) | Data(_) | Step | Elapsed | State(_) | Level(_) | Previous(_) => {}
+            Number(_) | Data(_) | Step | Elapsed | State(_) | Level(_) | Previous(_) | Dial(_) => {}
             Unary(_, x)
             | Reduce(_, x, _)
             | Slice(x, ..)
@@ -70,11 +84,19 @@ impl Op {
             | Integral(x)
             | StepMean(x)
             | Total(x, _)
+            | Uncertain { given: x, .. }
+            | Reproduction(x, _)
+            | Risk(_, x)
             | Peak(x, _) => *x = f(*x)?,
             Binary(_, x, y) | Pick(x, _, y) | MatrixProduct(x, y, _) => (*x, *y) = (f(*x)?, f(*y)?),
             Select(x, y, z) => (*x, *y, *z) = (f(*x)?, f(*y)?, f(*z)?),
         }
         Ok(self)
+    }
+
+    /// The steps of a total or a peak.
+    pub fn steps(self) -> Option<Steps> {
+        if let Self::Total(_, steps) | Self::Peak(_, steps) = self { Some(steps) } else { None }
     }
 
     pub fn operands(self) -> Vec<NodeId> {
@@ -110,7 +132,8 @@ impl Op {
             }
             (Op::Transpose(_, dimension), [x]) => x.transpose(dimension),
             (Op::MatrixProduct(.., dimension), [matrix, x]) => matrix.matrix_product(x, dimension, a),
-            (Op::Broadcast(_) | Op::Flow(_), [x]) => x.broadcast(shape),
+            // With a single draw: the scenario's own values.
+            (Op::Broadcast(_) | Op::Flow(_) | Op::Uncertain { .. } | Op::Risk(..), [x]) => x.broadcast(shape),
             _ => unreachable!("{self:?} is not an operation within one instant"),
         }
     }
@@ -131,6 +154,10 @@ pub(crate) struct Needs {
     pub run: bool,
     /// A state or a lever, at any time: the plan can change the value.
     pub plan: bool,
+    /// A parameter that a draw gives, other than through the state.
+    pub uncertain: bool,
+    /// All the draws together.
+    pub risk: bool,
 }
 
 impl Needs {
@@ -145,6 +172,11 @@ impl Needs {
 
     /// Known for every step before anything is run.
     pub fn is_data(self) -> bool {
+        self.is_given() && !self.uncertain
+    }
+
+    /// Known for every step once a draw is.
+    pub fn is_given(self) -> bool {
         !(self.instant || self.whole_step || self.run || self.plan)
     }
 
@@ -157,6 +189,8 @@ impl Needs {
             whole_step: self.whole_step || other.whole_step,
             run: self.run || other.run,
             plan: self.plan || other.plan,
+            uncertain: self.uncertain || other.uncertain,
+            risk: self.risk || other.risk,
         }
     }
 }
@@ -180,6 +214,8 @@ pub(crate) struct Graph {
     data: Vec<Vec<Arc<Array>>>,
     known: FxHashMap<(Op, Shape), NodeId>,
     stored_values: usize,
+    /// `None` if no flow is marked as infection.
+    pub infection: Option<Infection>,
 }
 
 impl Index<NodeId> for Graph {
@@ -303,6 +339,7 @@ impl Graph {
                 let diagonal = self.add(Op::Reduce(Binary::Add, matrix, Axis::columns(dimension)))?;
                 Some(self.binary(Binary::Multiply, diagonal, x)?)
             }
+            Op::Risk(_, x) if self.constant(x).is_some() => Some(x),
             Op::AtEnd(x) | Op::Integral(x) | Op::StepMean(x) if !self[x].needs.instant => Some(x),
             Op::Total(x, steps) | Op::Peak(x, steps) if self[x].needs.is_data() => {
                 let combine = if matches!(op, Op::Total(..)) { Binary::Add } else { Binary::Max };
@@ -340,7 +377,25 @@ impl Graph {
             Op::Step => Needs { step: true, ..none },
             Op::Elapsed => Needs { instant: true, ..none },
             Op::State(_) => Needs { instant: true, plan: true, ..none },
-            Op::Level(_) | Op::Previous(_) => Needs { lever: true, plan: true, ..none },
+            Op::Level(_) | Op::Previous(_) | Op::Dial(_) => Needs { lever: true, plan: true, ..none },
+            Op::Uncertain { over_time, .. } => Needs { step: over_time, uncertain: true, ..none },
+            Op::Reproduction(_, kind) => Needs {
+                step: true,
+                instant: kind == Susceptibility::Current,
+                plan: true,
+                flow: false,
+                ..below
+            },
+            Op::Risk(..) if below.risk => {
+                return Err(Error::input(
+                    "mean, quantile, cvar and probability cannot be put inside each other",
+                ));
+            }
+            Op::Risk(..) if below.varies_in_time() => {
+                return Err(Error::input("this changes over time, but one result for each draw is needed")
+                    .hint("put total(...), peak(...) or final(...) inside it"));
+            }
+            Op::Risk(..) => Needs { run: true, risk: true, ..below },
             Op::Flow(_) => Needs { flow: true, ..below },
             Op::AtEnd(_) | Op::Integral(_) | Op::StepMean(_) if below.whole_step => {
                 return Err(Error::input("this mixes a value of the whole step with a value of one instant")
@@ -349,12 +404,14 @@ impl Graph {
             Op::AtEnd(_) | Op::Integral(_) | Op::StepMean(_) => {
                 Needs { instant: false, whole_step: true, ..below }
             }
-            Op::Total(..) | Op::Peak(..) => Needs { run: true, plan: below.plan, ..none },
+            Op::Total(..) | Op::Peak(..) => {
+                Needs { run: true, plan: below.plan, uncertain: below.uncertain, ..none }
+            }
             _ => below,
         })
     }
 
-    /// The value in `step` of a node that needs only data. `seen` holds values of that same step.
+    /// The value in `step` of a node that is given, at the scenario's own values. `seen` holds values of that same step.
     pub fn data_at(&self, id: NodeId, step: usize, seen: &mut FxHashMap<NodeId, Arc<Array>>) -> Arc<Array> {
         let node = &self[id];
         if let Some(value) = node.constant.as_ref().or_else(|| seen.get(&id)) {
@@ -375,6 +432,19 @@ impl Graph {
         };
         seen.insert(id, Arc::clone(&value));
         value
+    }
+
+    /// `node`, with the mean put around each part that is not yet one figure for all draws.
+    pub fn across_draws(&mut self, node: NodeId, seen: &mut FxHashMap<NodeId, NodeId>) -> Result<NodeId> {
+        let Node { op, needs, shape, .. } = self[node].clone();
+        let summary = match op {
+            _ if let Some(known) = seen.get(&node) => *known,
+            Op::Risk(..) => node,
+            _ if !needs.risk => self.add(Op::Risk(Risk::Mean, node))?,
+            _ => op.map(|x| self.across_draws(x, seen)).and_then(|op| self.add_shaped(op, shape))?,
+        };
+        seen.insert(node, summary);
+        Ok(summary)
     }
 
     /// `roots` and all that they are made of, operands first.

@@ -1,4 +1,4 @@
-//! Levers that choose a level, their rules, and plans.
+//! Levers that choose a level, and their rules.
 
 use super::array::Shape;
 use super::calendar::Steps;
@@ -14,6 +14,8 @@ pub(crate) struct Lever {
     pub over: Shape,
     /// One for each element of `over`.
     pub cells: Vec<Rules>,
+    /// For each cell and step, the level that `outside` gives, if it gives one inside the window too.
+    pub observed: Option<Vec<Vec<Level>>>,
 }
 
 /// Everything that restricts one sequence of levels: one region's, say.
@@ -25,6 +27,8 @@ pub(crate) struct Rules {
     pub before: Option<Level>,
     /// The level of each step outside the window.
     pub outside: Vec<Level>,
+    /// The levels of the first steps of the run, which count for the rules and can no longer be changed.
+    pub past: Vec<Level>,
     pub baseline: Level,
     pub max_changes: Option<usize>,
     pub levels: Vec<LevelRules>,
@@ -61,9 +65,13 @@ impl Rules {
         self.before.map_or(-1.0, f64::from)
     }
 
-    /// The sequence that holds `level` throughout the window.
+    /// The sequence that holds `level` wherever it is still free.
     pub fn holding(&self, level: Level) -> Vec<Level> {
-        (0..self.may_change.len()).map(|step| self.fixed(step).unwrap_or(level)).collect()
+        (0..self.may_change.len()).map(|step| self.settled(step).unwrap_or(level)).collect()
+    }
+
+    fn settled(&self, step: usize) -> Option<Level> {
+        self.past.get(step).copied().or_else(|| self.fixed(step))
     }
 
     /// Checks a whole sequence, block by block. The searches use an automaton instead; this is their check.
@@ -73,7 +81,7 @@ impl Rules {
             breaches.push(Breach { rule, step, level: sequence[step], found, allowed })
         };
         if let Some(step) =
-            (0..sequence.len()).find(|step| self.fixed(*step).is_some_and(|level| level != sequence[*step]))
+            (0..sequence.len()).find(|step| self.settled(*step).is_some_and(|level| level != sequence[*step]))
         {
             report("window", step, 0, 0);
         }
@@ -120,24 +128,5 @@ impl Rules {
             (*total, *ended) = (*total + length, Some(start));
         }
         breaches
-    }
-}
-
-/// A level for every lever, cell and step.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Plan {
-    pub levels: Vec<Vec<Vec<Level>>>,
-}
-
-impl Plan {
-    /// What is taken to have happened: the plan that a fit runs.
-    pub fn as_observed(model: &super::Model) -> Self {
-        Self::baseline(&model.levers)
-    }
-
-    pub fn baseline(levers: &[Lever]) -> Self {
-        let sequences =
-            |lever: &Lever| lever.cells.iter().map(|rules| rules.holding(rules.baseline)).collect();
-        Self { levels: levers.iter().map(sequences).collect() }
     }
 }

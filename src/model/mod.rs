@@ -5,11 +5,15 @@ pub(crate) mod array;
 pub(crate) mod calendar;
 pub(crate) mod calibration;
 mod compile;
+mod derivative;
+pub(crate) mod dial;
 pub(crate) mod dimension;
 pub(crate) mod graph;
+pub(crate) mod infection;
 pub(crate) mod lever;
 pub(crate) mod observation;
 pub(crate) mod orientation;
+pub(crate) mod plan;
 pub(crate) mod prior;
 pub(crate) mod risk;
 pub(crate) mod uncertain;
@@ -19,6 +23,7 @@ pub(crate) use compile::{Knowledge, Varying, compile};
 use array::Shape;
 use calendar::Calendar;
 use calibration::Calibration;
+use dial::Dial;
 use dimension::Dimension;
 use graph::{Graph, NodeId};
 use lever::Lever;
@@ -56,6 +61,7 @@ pub(crate) struct Model {
     pub flows: Vec<Quantity>,
     pub definitions: Vec<Quantity>,
     pub levers: Vec<Lever>,
+    pub dials: Vec<Dial>,
     pub outcomes: Vec<Quantity>,
     pub goal: Option<Goal>,
     pub limits: Vec<Limit>,
@@ -69,10 +75,12 @@ pub(crate) struct Model {
 pub(crate) struct State {
     /// `None` for a lag.
     pub compartment: Option<String>,
-    /// A constant with all of the state's dimensions.
+    /// Fixed, and with all of the state's dimensions.
     pub initial: NodeId,
     /// The next value; for a compartment of an Euler or RK4 model, the rate of change.
     pub update: NodeId,
+    /// What the next step starts from, given the state that this one ends in, if that is not the same.
+    pub restart: Option<NodeId>,
 }
 
 #[derive(Clone)]
@@ -154,10 +162,19 @@ impl Model {
     /// The lowest value that a compartment may take.
     pub fn floor(&self) -> f64 {
         let compartments = self.states.iter().filter(|state| state.compartment.is_some());
-        let initial = compartments
-            .filter_map(|state| self.graph.constant(state.initial))
-            .flat_map(|array| &array.values);
-        -NEGATIVE_TOLERANCE * initial.fold(1.0, |largest: f64, value| largest.max(*value))
+        let largest = |state: &State| {
+            self.graph
+                .data_at(state.initial, 0, &mut Default::default())
+                .values
+                .iter()
+                .copied()
+                .fold(1.0, f64::max)
+        };
+        -NEGATIVE_TOLERANCE * compartments.map(largest).fold(1.0, f64::max)
+    }
+
+    pub fn has_decisions(&self) -> bool {
+        !(self.levers.is_empty() && self.dials.is_empty())
     }
 
     /// The labels of one element of an array, in the order of its axes.

@@ -15,7 +15,7 @@ use crate::model::arithmetic::Binary;
 use crate::model::array::{Array, Axis, Shape};
 use crate::model::calendar::End;
 use crate::model::graph::{Graph, NodeId, Op};
-use crate::model::lever::Plan;
+use crate::model::plan::Plan;
 use crate::model::{Model, Stepping};
 use crate::output::{Written, write_all};
 
@@ -134,7 +134,14 @@ fn write_trajectory(model: &Model, plan: Option<&Plan>, out: &mut dyn Write) -> 
     let record = &mut |step: usize, arrays: &[Arc<Array>]| {
         written = std::mem::replace(&mut written, Ok(())).and_then(|()| rows(step, arrays))
     };
-    let run = reference::run(&model, plan, model.substeps, &[], Some(Recorder { nodes: &nodes, record }))?;
+    let run = reference::run(
+        &model,
+        plan,
+        &[model.given_point()],
+        model.substeps,
+        &[],
+        Some(Recorder { nodes: &nodes, record }),
+    )?;
     written?;
     if run.results.is_some() {
         rows(

@@ -17,7 +17,7 @@ use serde::Serialize;
 
 use crate::error::Result;
 use crate::model::Model;
-use crate::model::lever::Plan;
+use crate::model::plan::Plan;
 use crate::simulate::{Assessment, assess, step_error};
 use crate::solve::control::Stop;
 use crate::solve::{Clash, Solution, relative_gap};
@@ -108,7 +108,7 @@ impl Report {
         provenance: Provenance,
     ) -> Self {
         let (plan, assessment) = plan.unzip();
-        let least = Plan::baseline(&model.levers);
+        let least = Plan::baseline(&model);
         let compared = plan.as_ref().is_some_and(|plan| search.is_some() || *plan != least);
         let (baseline, step_error) =
             rayon::join(|| compared.then(|| assess(&model, &least)), || step_error(&model, plan.as_ref()?));

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::model::Model;
 use crate::model::calendar::End;
-use crate::model::lever::Plan;
+use crate::model::plan::Plan;
 
 /// One row for each block of one level. A row lacks the dimensions that its lever is not over.
 pub(super) fn plan_rows<'m>(model: &'m Model, plan: &Plan) -> Vec<IndexMap<&'m str, Value>> {

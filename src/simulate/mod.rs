@@ -13,7 +13,7 @@ use crate::engine::reference::{self, Run};
 use crate::error::Result;
 use crate::model::array::Array;
 use crate::model::graph::NodeId;
-use crate::model::lever::Plan;
+use crate::model::plan::Plan;
 use crate::model::{Model, Stepping};
 
 pub(crate) struct LimitResult {
@@ -46,6 +46,7 @@ pub(crate) fn assess(model: &Model, plan: &Plan) -> Result<Assessment> {
     let run = reference::run(
         model,
         plan,
+        &[model.given_point()],
         model.substeps,
         &results(model).into_iter().chain(sides).collect::<Vec<_>>(),
         None,
@@ -79,7 +80,8 @@ pub(crate) fn step_error(model: &Model, plan: &Plan) -> Option<f64> {
     }
     let wanted = results(model);
     let figures = |substeps| {
-        let Run { results, last_state, .. } = reference::run(model, plan, substeps, &wanted, None).ok()?;
+        let Run { results, last_state, .. } =
+            reference::run(model, plan, &[model.given_point()], substeps, &wanted, None).ok()?;
         let compartments =
             last_state.iter().zip(&model.states).filter(|(_, state)| state.compartment.is_some());
         let state: Vec<f64> = compartments.flat_map(|(array, _)| array.values.clone()).collect();

@@ -12,7 +12,8 @@ use crate::model::Model;
 use crate::model::array::Axis;
 use crate::model::calendar::End;
 use crate::model::dimension::Dimension;
-use crate::model::lever::{Lever, Plan};
+use crate::model::lever::Lever;
+use crate::model::plan::Plan;
 use crate::scenario::FORMAT;
 
 const COLUMNS: [&str; 4] = ["lever", "from", "to", "value"];
@@ -53,7 +54,7 @@ fn from_records(model: &Model, records: &Records) -> Result<Plan> {
     check_dates(model, records, "from_date", &firsts, End::First)?;
     check_dates(model, records, "to_date", &lasts, End::Last)?;
     let label_columns = label_columns(model, records)?;
-    let mut plan = Plan::baseline(&model.levers);
+    let mut plan = Plan::baseline(model);
     let mut given: Vec<Vec<Vec<bool>>> =
         model.levers.iter().map(|lever| vec![vec![false; model.steps()]; lever.cells.len()]).collect();
 

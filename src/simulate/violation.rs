@@ -4,7 +4,8 @@ use serde::Serialize;
 
 use super::{LimitResult, figure};
 use crate::engine::reference::Negative;
-use crate::model::lever::{Breach, Plan};
+use crate::model::lever::Breach;
+use crate::model::plan::Plan;
 use crate::model::{Limit, Model};
 
 #[derive(Clone, Debug, Serialize)]
@@ -60,7 +61,7 @@ pub(super) fn of_rules(model: &Model, plan: &Plan) -> Vec<Violation> {
 
 pub(super) fn of_compartment(
     model: &Model,
-    &Negative { state, element, step, value }: &Negative,
+    &Negative { state, element, step, value, .. }: &Negative,
 ) -> Violation {
     let name = model.states[state].compartment.clone().unwrap_or_default();
     let shape = &model.graph[model.states[state].initial].shape;

@@ -85,6 +85,9 @@ impl Memory {
 
     /// The memory after `level` is chosen in `step`, if the rules allow it.
     fn after(&self, rules: &Rules, counted: &[usize], step: usize, level: Level) -> Option<Self> {
+        if rules.past.get(step).is_some_and(|past| *past != level) {
+            return None;
+        }
         let mut next = self.clone();
         if let Some(fixed) = rules.fixed(step) {
             return (level == fixed).then_some(next);

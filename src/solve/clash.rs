@@ -7,7 +7,8 @@ use super::{Solution, solve};
 use crate::error::{Result, quoted_list};
 use crate::model::arithmetic::{Binary, Unary};
 use crate::model::graph::Op;
-use crate::model::lever::{Plan, Rules};
+use crate::model::lever::Rules;
+use crate::model::plan::Plan;
 use crate::model::{Goal, Limit, Model, Sense};
 use crate::simulate::{LimitResult, assess, figure};
 
@@ -36,7 +37,7 @@ impl Clash {
             }
         }
         if clashing.is_empty() {
-            let baseline = assess(model, &Plan::baseline(&model.levers))?;
+            let baseline = assess(model, &Plan::baseline(model))?;
             let example = baseline.violations.iter().find(|violation| violation.rule == "negative");
             let example = example.map_or_else(String::new, |violation| {
                 format!("; in the baseline plan, {}", violation.message)

@@ -24,7 +24,8 @@ use unit::Unit;
 use crate::engine::kernel::Kernel;
 use crate::engine::structure::Structure;
 use crate::error::{Error, Result};
-use crate::model::lever::{Level, Plan};
+use crate::model::lever::Level;
+use crate::model::plan::Plan;
 use crate::model::{Goal, LIMIT_TOLERANCE, Model};
 use crate::simulate::{Assessment, assess};
 

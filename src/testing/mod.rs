@@ -13,7 +13,8 @@ use crate::engine::kernel::Kernel;
 use crate::engine::structure::Structure;
 use crate::error::Source;
 use crate::input::files::Files;
-use crate::model::lever::{Level, Plan, Rules};
+use crate::model::lever::{Level, Rules};
+use crate::model::plan::Plan;
 use crate::model::{LIMIT_TOLERANCE, Model, compile};
 use crate::scenario::document::Item;
 use crate::simulate::assess;
@@ -100,7 +101,7 @@ pub fn lawful_levels<'a>(cells: impl IntoIterator<Item = &'a Rules>) -> Vec<Vec<
 /// The least of the minimised goal over all feasible plans, by the reference evaluator; infinite if there is none.
 pub fn brute_force(model: &Model) -> f64 {
     let value = |levels: Vec<Level>| {
-        let (mut plan, mut sequences) = (Plan::baseline(&model.levers), levels.chunks(model.steps()));
+        let (mut plan, mut sequences) = (Plan::baseline(model), levels.chunks(model.steps()));
         plan.levels.iter_mut().flatten().for_each(|own| own.copy_from_slice(sequences.next().unwrap()));
         let assessment = assess(model, &plan).ok().filter(|assessment| assessment.violations.is_empty())?;
         Some(assessment.value? * model.goal.as_ref()?.sign())

@@ -1,12 +1,12 @@
 //! Builds the [`Kernel`] of a problem.
 
-mod wiring;
+pub(super) mod wiring;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use wiring::{MAX_GATES, Wiring};
+use wiring::Wiring;
 
 use super::circuit::{Gate, Wire};
 use super::kernel::{Cap, Kernel, Metric, Role, StateSlot};
@@ -57,12 +57,7 @@ impl Kernel {
         let shared_caps = shared.map(|caps| caps[0]).collect();
         let own: Vec<Vec<Cap>> =
             structure.own.iter().flat_map(|limit| lowering.limit(limit, &mut results, true)).collect();
-        if lowering.wiring.is_exhausted() {
-            let error = model
-                .span
-                .error(format!("one step of this model takes more than the limit of {MAX_GATES} operations"));
-            return Err(error.hint("take fewer substeps, or use fewer groups"));
-        }
+        lowering.wiring.check_size()?;
         Ok(lowering.finish(
             shared_caps,
             (0..units).map(|unit| own.iter().map(|caps| caps[unit]).collect()).collect(),
@@ -94,7 +89,7 @@ impl<'m> Lowering<'m> {
             .zip(next.iter().flat_map(|array| &array.values))
             .for_each(|(state, next)| state.next = *next);
 
-        let mut results = Frame::new(&model.graph, Vec::new(), 0.0);
+        let mut results = Frame::new(&model.graph, Vec::new(), self.wiring.number(0.0));
         for node in aggregates {
             let op = model.graph[node].op;
             let (Op::Total(x, steps) | Op::Peak(x, steps)) = op else { continue };

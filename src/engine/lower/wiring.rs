@@ -8,15 +8,16 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use crate::engine::circuit::{Circuit, Gate, Wire};
 use crate::engine::kernel::{Cell, Column};
 use crate::engine::step::World;
+use crate::error::Result;
 use crate::model::Model;
 use crate::model::arithmetic::{Arithmetic, Binary, Unary};
 use crate::model::array::{Array, Axis, Shape};
 use crate::model::calendar::Steps;
 use crate::model::graph::NodeId;
 
-pub(super) const MAX_GATES: usize = 5_000_000;
+const MAX_GATES: usize = 5_000_000;
 
-pub(super) struct Wiring<'m> {
+pub(crate) struct Wiring<'m> {
     pub model: &'m Model,
     axis: Option<Axis>,
     pub units: usize,
@@ -35,6 +36,17 @@ impl<'m> Wiring<'m> {
             wiring.cells.extend(firsts.into_iter().map(|first| Cell { lever, first, stride }));
         }
         wiring
+    }
+
+    pub fn check_size(&self) -> Result<()> {
+        if self.is_exhausted() {
+            let error = self
+                .model
+                .span
+                .error(format!("one step of this model takes more than the limit of {MAX_GATES} operations"));
+            return Err(error.hint("take fewer substeps, or use fewer groups"));
+        }
+        Ok(())
     }
 
     /// Where the first unit's elements lie in an array of `shape`, and how far on the next unit's do.
@@ -155,6 +167,14 @@ impl World for Wiring<'_> {
         Array::from_fn(self.visible(&self.model.levers[lever].over), |cell| {
             self.circuit.add(gate((first + cell) as u32))
         })
+    }
+
+    fn settings(&mut self, _: usize) -> Array<Wire> {
+        unreachable!("a kernel is built with its dials fixed")
+    }
+
+    fn uncertain(&mut self, _: usize) -> Array<Wire> {
+        unreachable!("a kernel is built with its draws as data")
     }
 
     fn visible(&self, shape: &Shape) -> Shape {

@@ -22,8 +22,11 @@ pub(super) struct Lag {
 
 pub(super) struct Flow {
     pub amount: NodeId,
+    pub from: Option<usize>,
+    pub to: Option<usize>,
+    pub is_infection: bool,
     /// Each compartment that the flow touches, how, and by how much.
-    changes: Vec<(usize, Binary, NodeId)>,
+    pub changes: Vec<(usize, Binary, NodeId)>,
 }
 
 impl<'a> Compiler<'a> {
@@ -53,7 +56,7 @@ impl<'a> Compiler<'a> {
     pub(super) fn initial_value(&mut self, state: usize, item: &Item) -> Result<NodeId> {
         let written = item.short_or("initial", &["next", "over", "title", "unit"])?;
         let node = self.value(written).and_then(|node| self.at_start(node))?;
-        let initial = self.constant(node, &written.span)?;
+        let initial = self.fixed(node, &written.span)?;
         if let Some(negative) = initial.values.iter().find(|value| **value < 0.0) {
             return Err(written
                 .span
@@ -64,7 +67,7 @@ impl<'a> Compiler<'a> {
         self.graph.broadcast(node, &self.shapes[state])
     }
 
-    fn initial_of(&mut self, state: usize) -> Result<NodeId> {
+    pub(super) fn initial_of(&mut self, state: usize) -> Result<NodeId> {
         let compartments = self.document.get("compartments").map(Item::entries).transpose()?;
         match compartments.and_then(|entries| entries.get_index(state)) {
             Some((name, item)) => {
@@ -76,11 +79,11 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// `x` at the start of step 1: a constant, unless it needs a lever.
+    /// `x` at the start of step 1: fixed, unless it needs a lever.
     pub(super) fn at_start(&mut self, x: NodeId) -> Result<NodeId> {
         self.parameter_reads_state |= self.resolving.iter().any(|(kind, _)| *kind == Kind::Parameter);
         let x = self.with_initial_state(x, &mut FxHashMap::default())?;
-        if self.graph.constant(x).is_some() { Ok(x) } else { self.graph.add(Op::Total(x, Steps::only(0))) }
+        if self.graph[x].needs.is_fixed() { Ok(x) } else { self.graph.add(Op::Total(x, Steps::only(0))) }
     }
 
     fn with_initial_state(&mut self, x: NodeId, seen: &mut FxHashMap<NodeId, NodeId>) -> Result<NodeId> {
@@ -91,7 +94,10 @@ impl<'a> Compiler<'a> {
         self.depth += 1;
         let node = match self.graph[x].op {
             _ if self.depth > MAX_GRAPH_DEPTH => return Err(too_deep()),
-            _ if !self.graph[x].needs.instant => x,
+            _ if self.graph[x].needs.is_fixed() => x,
+            _ if self.graph[x].needs.is_data() => self.graph.add(Op::Total(x, Steps::only(0)))?,
+            Op::Uncertain { .. } | Op::Reproduction(..) => x,
+            _ if !self.graph[x].needs.instant && !self.graph[x].needs.is_given() => x,
             Op::State(state) => self.initial_of(state)?,
             Op::Elapsed => self.graph.number(0.0)?,
             op => {
@@ -109,7 +115,7 @@ impl<'a> Compiler<'a> {
         let written = [x, first].map(|argument| site.quote(argument).to_owned());
         let first_span = site.of(first);
         let first = self.expression(first, site).and_then(|first| self.at_start(first))?;
-        let shape = self.constant(first, &first_span)?.shape.clone();
+        let shape = self.fixed(first, &first_span)?.shape.clone();
         let remembered = Item::new(Value::Text(site.quote(x).to_owned()), site.of(x));
         let (position, earlier) = self.lags.insert_full(written, Lag { remembered, first });
         if earlier.is_none() {
@@ -134,7 +140,7 @@ impl<'a> Compiler<'a> {
 
     pub(super) fn flow(&mut self, item: &Item) -> Result<Flow> {
         item.allow(&["from", "to", "amount", "rate", "along", "infection", "title", "unit"])?;
-        item.flag("infection")?;
+        let is_infection = item.flag("infection")?;
         let from = item.get("from").map(|from| self.compartment_named(from)).transpose()?;
         let to = item.get("to").map(|to| self.compartment_named(to)).transpose()?;
         let (written, per_person) = match (item.get("amount"), item.get("rate")) {
@@ -192,7 +198,13 @@ impl<'a> Compiler<'a> {
             .map(|to| (to, Binary::Add, arriving))
             .into_iter()
             .chain(from.map(|from| (from, Binary::Subtract, leaving)));
-        Ok(Flow { amount: self.graph.add(Op::Flow(amount))?, changes: changes.collect() })
+        Ok(Flow {
+            amount: self.graph.add(Op::Flow(amount))?,
+            from,
+            to,
+            is_infection,
+            changes: changes.collect(),
+        })
     }
 
     /// The dimension that a flow moves people along, if any.
@@ -248,7 +260,12 @@ impl<'a> Compiler<'a> {
             let update =
                 self.update(compartment, changes).map_err(|error| error.at(&compartment.item.span))?;
             self.graph.locate(update, || compartment.item.key.clone());
-            states.push(State { compartment: Some(compartment.name.to_owned()), initial, update });
+            states.push(State {
+                compartment: Some(compartment.name.to_owned()),
+                initial,
+                update,
+                restart: None,
+            });
         }
         // A lag may hold another, which then joins the list.
         while states.len() < self.shapes.len() {
@@ -256,7 +273,7 @@ impl<'a> Compiler<'a> {
             let remembered = self.lags[state + self.lags.len() - self.shapes.len()].remembered.clone();
             let update = self.driver(&remembered)?;
             let update = self.fitted(state, update).map_err(|error| error.at(&remembered.span))?;
-            states.push(State { compartment: None, initial: self.initial_of(state)?, update });
+            states.push(State { compartment: None, initial: self.initial_of(state)?, update, restart: None });
         }
         Ok(states)
     }

@@ -9,10 +9,11 @@ use crate::model::arithmetic::{Binary, Unary};
 use crate::model::array::Axis;
 use crate::model::calendar::{End, Steps};
 use crate::model::graph::{NodeId, Op};
+use crate::model::risk::Risk;
 use crate::scenario::expression::{Argument, Expression, Term};
 
 /// Each function with the way it is called.
-const USAGE: [(&str, &str); 20] = [
+const USAGE: [(&str, &str); 25] = [
     ("abs", "abs(x)"),
     ("exp", "exp(x)"),
     ("log", "log(x)"),
@@ -27,6 +28,11 @@ const USAGE: [(&str, &str); 20] = [
     ("transpose", "transpose(matrix)"),
     ("lag", "lag(x, value_in_step_1)"),
     ("changed", "changed(lever)"),
+    ("reproduction_number", "reproduction_number(), with 'effective' or a dimension if wanted"),
+    ("mean", "mean(x)"),
+    ("quantile", "quantile(x, 0.95)"),
+    ("cvar", "cvar(x, 0.95)"),
+    ("probability", "probability(x > limit)"),
     ("at_end", "at_end(x)"),
     ("step_mean", "step_mean(x)"),
     ("total", "total(x) or total(x, from = 1, to = 8)"),
@@ -91,6 +97,20 @@ impl Compiler<'_> {
                 );
                 self.graph.add(op)
             }
+            ("reproduction_number", _) => self.reproduction_number(&arguments, site),
+            ("mean", [x]) => self.risk(Risk::Mean, x, site),
+            ("probability", [x]) => self.risk(Risk::Probability, x, site),
+            ("quantile" | "cvar", [x, level]) => {
+                let span = site.of(level);
+                let level = self.expression(level, site).and_then(|level| self.scalar(level, &span))?;
+                if !(0.0..=1.0).contains(&level) {
+                    return Err(span
+                        .error(format!("the level is {level}, but must be from 0 to 1"))
+                        .hint("95% is written 0.95"));
+                }
+                let kind = if function == "cvar" && level < 1.0 { Risk::Cvar } else { Risk::Quantile };
+                self.risk(kind(level.to_bits()), x, site)
+            }
             ("lag", [x, first]) => self.lag(x, first, site),
             ("changed", [lever]) => {
                 let (lever, item) = self.lever_named(lever).ok_or_else(misused)?;
@@ -119,6 +139,16 @@ impl Compiler<'_> {
             }
             _ => Err(misused()),
         }
+    }
+
+    fn risk(&mut self, risk: Risk, x: &Expression, site: Site) -> Result<NodeId> {
+        let mut x = self.expression(x, Site { whole_run: true, ..site })?;
+        let is_truth =
+            matches!(self.graph[x].op, Op::Binary(Binary::Less | Binary::LessOrEqual | Binary::Equal, ..));
+        if risk == Risk::Probability && !is_truth {
+            x = self.not(x).and_then(|untrue| self.not(untrue))?;
+        }
+        self.graph.add(Op::Risk(risk, x))
     }
 
     fn reduce(&mut self, op: Binary, x: &Expression, over: &[&Expression], site: Site) -> Result<NodeId> {

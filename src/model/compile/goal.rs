@@ -11,12 +11,16 @@ use crate::scenario::document::Item;
 use crate::scenario::expression::{Infix, Term, parse};
 
 impl Compiler<'_> {
-    pub(super) fn of_whole_run(&self, node: NodeId, item: &Item) -> Result<NodeId> {
+    pub(super) fn of_whole_run(&mut self, node: NodeId, item: &Item) -> Result<NodeId> {
         if self.graph[node].needs.varies_in_time() {
             let error = item.span.error("this changes over time, but one result for the whole run is needed");
             return Err(error.hint("put total(...), peak(...) or final(...) around it"));
         }
-        Ok(node)
+        if self.graph[node].needs.risk {
+            self.graph.across_draws(node, &mut Default::default())
+        } else {
+            Ok(node)
+        }
     }
 
     pub(super) fn goal(&mut self) -> Result<(Option<Goal>, Vec<Limit>)> {
@@ -62,6 +66,11 @@ impl Compiler<'_> {
         };
         let mut sides = [self.expression(&left, site)?, self.expression(&right, site)?];
         sides.iter().try_for_each(|side| self.of_whole_run(*side, item).map(drop))?;
+        if sides.iter().any(|side| self.graph[*side].needs.risk) {
+            for side in &mut sides {
+                *side = self.graph.across_draws(*side, &mut Default::default())?;
+            }
+        }
         // `spent - earned <= 0` has no size to set a tolerance by; `spent <= earned` has.
         if let Op::Binary(Binary::Subtract, x, y) = self.graph[sides[0]].op
             && self
@@ -73,7 +82,7 @@ impl Compiler<'_> {
             sides = [x, y];
         }
         // In `budget >= cost`, the value is the side that the plan can change.
-        let swapped = self.graph.constant(sides[0]).is_some() && self.graph.constant(sides[1]).is_none();
+        let swapped = self.graph[sides[0]].needs.is_fixed() && !self.graph[sides[1]].needs.is_fixed();
         if swapped {
             sides.reverse();
         }

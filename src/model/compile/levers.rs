@@ -38,7 +38,7 @@ impl Compiler<'_> {
     /// The dimension that a lever chooses from, and the shape of its decisions.
     pub(super) fn lever_dimensions(&self, item: &Item) -> Result<(usize, Shape)> {
         item.allow(&KEYS)?;
-        let written = item.require("choose", "choose = \"level\"")?;
+        let written = item.require("choose", "choose = \"level\"` for levels or `between = [0, 1]")?;
         let (choose, over) = (self.dimension(written)?, self.over(item)?);
         if over.has(Axis::rows(choose)) {
             return Err(written.span.error("a lever cannot be over the dimension that it chooses from"));
@@ -82,6 +82,7 @@ impl Compiler<'_> {
                         .map(|step| before[at].filter(|_| *step < window.first).unwrap_or(baseline))
                         .collect(),
                 },
+                past: Vec::new(),
                 baseline,
                 max_changes: max_changes[at],
                 levels: vec![LevelRules::default(); levels],
@@ -103,10 +104,26 @@ impl Compiler<'_> {
                 }
             }
         }
-        Ok(Lever { name: name.to_owned(), title: item.optional_text("title")?, choose, over, cells })
+        // Only a fit reads these, and `outside` need not name a level inside the window.
+        let steps: Vec<usize> = (0..may_change.len()).collect();
+        let observed = item
+            .present("outside")
+            .filter(|_| self.document.get("observations").is_some())
+            .and_then(|outside| self.outside(outside, choose, &over, &steps).ok())
+            .map(|steps| {
+                (0..over.size()).map(|at| steps.iter().map(|levels| levels[at]).collect()).collect()
+            });
+        Ok(Lever {
+            name: name.to_owned(),
+            title: item.optional_text("title")?,
+            choose,
+            over,
+            cells,
+            observed,
+        })
     }
 
-    fn window(&mut self, lever: &Item) -> Result<Steps> {
+    pub(super) fn window(&mut self, lever: &Item) -> Result<Steps> {
         let Some(window) = lever.present("window") else { return Ok(self.calendar()?.all()) };
         let [first, last] = window.one_or_more() else {
             return Err(window
@@ -123,7 +140,7 @@ impl Compiler<'_> {
     }
 
     /// The first step of the window is always a decision.
-    fn change_steps(&mut self, lever: &Item, window: Steps) -> Result<Arc<[bool]>> {
+    pub(super) fn change_steps(&mut self, lever: &Item, window: Steps) -> Result<Arc<[bool]>> {
         let steps = self.calendar()?.steps;
         match (lever.present("every"), lever.present("change_at")) {
             (Some(every), Some(_)) => Err(every.key.error("give `every` or `change_at`, not both")),
@@ -243,6 +260,14 @@ impl Compiler<'_> {
     /// A rule's figure for each cell.
     fn counts(&mut self, item: Option<&Item>, over: &Shape) -> Result<Vec<Option<usize>>> {
         let Some(item) = item else { return Ok(vec![None; over.size()]) };
+        self.figures(item, over)?
+            .into_iter()
+            .map(|figure| whole_number(figure, &item.span).map(Some))
+            .collect()
+    }
+
+    /// A number for each cell.
+    pub(super) fn figures(&mut self, item: &Item, over: &Shape) -> Result<Vec<f64>> {
         let node = self.value(item)?;
         let figures = self.constant(node, &item.span)?;
         if figures.shape.union(over) != *over {
@@ -251,6 +276,6 @@ impl Compiler<'_> {
                 self.describe(&figures.shape)
             )));
         }
-        figures.spread(over).iter().map(|figure| whole_number(*figure, &item.span).map(Some)).collect()
+        Ok(figures.broadcast(over).values)
     }
 }

@@ -1,14 +1,17 @@
 //! Turns a scenario document into a [`Model`].
 
 mod calibration;
+mod dials;
 mod dimensions;
 mod dynamics;
 mod functions;
 mod goal;
+mod infection;
 mod levers;
 mod names;
 mod observations;
 mod parameters;
+mod priors;
 mod tables;
 mod terms;
 mod time;
@@ -20,6 +23,7 @@ use super::array::Shape;
 use super::calendar::{Calendar, When};
 use super::dimension::Dimension;
 use super::graph::{Graph, NodeId};
+use super::uncertain::{Coordinate, Uncertain};
 use super::{Model, Stepping};
 use crate::error::{Error, Result};
 use crate::input::files::Files;
@@ -60,6 +64,8 @@ pub(crate) fn compile(document: &Item, files: &mut Files, knowledge: &Knowledge)
         parameter_reads_state: false,
         lags: IndexMap::new(),
         doubt: None,
+        uncertain: IndexMap::new(),
+        is_tracing_infection: false,
     };
     // A state has the dimensions of whatever updates it, so compile until no state gains one.
     loop {
@@ -95,30 +101,36 @@ struct Compiler<'a> {
     lags: IndexMap<[String; 2], dynamics::Lag>,
     /// A missing dimension, which is an error only if a later pass does not bring it.
     doubt: Option<Error>,
+    uncertain: IndexMap<String, (Uncertain, Vec<Coordinate>)>,
+    is_tracing_infection: bool,
 }
 
 impl Compiler<'_> {
     fn pass(&mut self) -> Result<Model> {
         let (calendar, substeps) = (self.calendar()?, self.substeps()?);
         let parameters = self.quantities(names::Kind::Parameter)?;
-        let levers = self.levers()?;
+        let (levers, dials) = (self.levers()?, self.dials()?);
         let flows = self.quantities(names::Kind::Flow)?;
         let definitions = self.quantities(names::Kind::Definition)?;
         let outcomes = self.quantities(names::Kind::Outcome)?;
         let (goal, limits) = self.goal()?;
         let observations = self.observations()?;
         let calibration = self.calibration()?;
+        // Last, because any expression may add a lag.
+        let states = self.states()?;
+        self.finish_infection(&states)?;
+        let (uncertain, coordinates) = self.coordinates();
         Ok(Model {
             observations,
             calibration,
-            uncertain: Vec::new(),
-            coordinates: Vec::new(),
+            uncertain,
+            coordinates,
+            dials,
             title: self.document.optional_text("title")?,
             calendar,
             stepping: self.stepping,
             substeps,
-            // Last, because any expression may add a lag.
-            states: self.states()?,
+            states,
             dimensions: self.dimensions.clone(),
             graph: Graph::default(),
             parameters,

@@ -21,6 +21,7 @@ pub(super) enum Kind {
     Initial,
     Flow,
     Lever,
+    Dial,
     Outcome,
     /// `steps`, under `[time]`.
     Horizon,
@@ -33,7 +34,7 @@ impl Kind {
             Self::Definition => "define",
             Self::Compartment | Self::Initial => "compartments",
             Self::Flow => "flows",
-            Self::Lever => "levers",
+            Self::Lever | Self::Dial => "levers",
             Self::Outcome => "outcomes",
             Self::Horizon => "time",
         }
@@ -65,10 +66,12 @@ pub(super) fn check_name(name: &str, item: &Item) -> Result<()> {
 }
 
 pub(super) fn section(document: &Item, kind: Kind) -> Result<Vec<Declaration<'_>>> {
-    let removable = matches!(kind, Kind::Flow | Kind::Lever | Kind::Outcome);
+    let removable = matches!(kind, Kind::Flow | Kind::Lever | Kind::Dial | Kind::Outcome);
+    let is_dial = |item: &Item| item.get("between").is_some();
     let entries =
         document.section(kind.section())?.into_iter().filter(|(_, item)| !(removable && item.is_removed()));
     Ok(entries
+        .filter(|(_, item)| kind.section() != "levers" || is_dial(item) == (kind == Kind::Dial))
         .enumerate()
         .map(|(position, (name, item))| Declaration { kind, name, position, item })
         .collect())
@@ -77,13 +80,21 @@ pub(super) fn section(document: &Item, kind: Kind) -> Result<Vec<Declaration<'_>
 /// Every name but those of outcomes that share one with what they add up, as in `deaths = "total(deaths)"`.
 pub(super) fn declarations(document: &Item) -> Result<IndexMap<&str, Declaration<'_>>> {
     let mut all: IndexMap<&str, Declaration> = IndexMap::new();
-    for kind in [Kind::Parameter, Kind::Definition, Kind::Compartment, Kind::Flow, Kind::Lever, Kind::Outcome]
-    {
+    for kind in [
+        Kind::Parameter,
+        Kind::Definition,
+        Kind::Compartment,
+        Kind::Flow,
+        Kind::Lever,
+        Kind::Dial,
+        Kind::Outcome,
+    ] {
         for declaration in section(document, kind)? {
             let Declaration { name, item, .. } = declaration;
             check_name(name, item)?;
             let earlier = all.entry(name).or_insert(declaration).kind;
-            if earlier != kind && (kind != Kind::Outcome || matches!(earlier, Kind::Parameter | Kind::Lever))
+            if earlier != kind
+                && (kind != Kind::Outcome || matches!(earlier, Kind::Parameter | Kind::Lever | Kind::Dial))
             {
                 let error =
                     item.key.error(format!("`{name}` is already a name under [{}]", earlier.section()));
@@ -161,6 +172,7 @@ impl<'a> Compiler<'a> {
             Kind::Compartment => self.graph.add_shaped(Op::State(position), self.shapes[position].clone()),
             Kind::Initial => self.initial_value(position, item),
             Kind::Flow => self.flow(item).map(|flow| flow.amount),
+            Kind::Dial => self.over(item).and_then(|over| self.graph.add_shaped(Op::Dial(position), over)),
             Kind::Horizon => self.value(item),
             Kind::Lever => Err(used_at
                 .error(format!("the lever `{name}` stands for a level, not a number"))

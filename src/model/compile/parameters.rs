@@ -1,10 +1,12 @@
 //! The `[parameters]` section: numbers, lists, expressions and tables.
 
+use indexmap::IndexMap;
+
 use super::Compiler;
 use super::tables::file_keys;
 use crate::error::Result;
 use crate::model::array::{Array, Axis};
-use crate::model::graph::{NodeId, check_size};
+use crate::model::graph::{Graph, NodeId, Op, check_size};
 use crate::scenario::document::{Item, Value};
 
 const KEYS: [&str; 9] =
@@ -26,6 +28,12 @@ impl Layout {
     }
 }
 
+/// The members of nested lists: numbers, and the places of each that a draw gives.
+struct Listed {
+    values: Vec<f64>,
+    uncertain: IndexMap<NodeId, Vec<usize>>,
+}
+
 impl Compiler<'_> {
     pub(super) fn parameter(&mut self, name: &str, item: &Item) -> Result<NodeId> {
         if item.is_table() {
@@ -33,16 +41,23 @@ impl Compiler<'_> {
         }
         let sources: Vec<&Item> =
             ["value", "values", "file"].iter().filter_map(|key| item.get(key)).collect();
-        let source = match sources[..] {
-            [] if !item.is_table() => item,
-            [only] => only,
+        let axes = self.axes(item)?;
+        let shape = self.shape(axes.iter().flatten().copied());
+        let priors = self.priors(item, &shape)?;
+        let given = match (&sources[..], &priors) {
+            ([], Some(priors)) => self.graph.given(Array::from_fn(shape, |at| priors[at].quantile(0.5)))?,
+            ([], None) if !item.is_table() => self.given(name, item, item, axes)?,
+            ([source], _) => self.given(name, item, source, axes)?,
             _ => {
                 return Err(item
                     .key
                     .error(format!("`{name}` needs exactly one of `value`, `values` and `file`")));
             }
         };
-        let axes = self.axes(item)?;
+        self.left_uncertain(name, item, given, priors)
+    }
+
+    fn given(&mut self, name: &str, item: &Item, source: &Item, axes: Vec<Option<Axis>>) -> Result<NodeId> {
         let shape = self.shape(axes.iter().flatten().copied());
         let from_file = item.get("file").is_some();
         if let Some(stray) = file_keys().into_iter().find_map(|key| item.get(key)).filter(|_| !from_file) {
@@ -50,13 +65,13 @@ impl Compiler<'_> {
         }
         if !from_file && !matches!(source.value, Value::List(_) | Value::Table(_)) {
             let node = self.value(source)?;
-            if !self.graph[node].needs.is_data() {
+            if !self.graph[node].needs.is_given() {
                 let error = source.span.error("a parameter cannot depend on compartments, levers or `t`");
                 return Err(error.hint(format!("move `{name}` to [define]")));
             }
             return self.graph.broadcast(node, &shape);
         }
-        if axes.is_empty() {
+        if axes.is_empty() && !from_file {
             let error =
                 source.span.error(format!("`{name}` is one number, so it cannot take several values"));
             return Err(error.hint("say what they are over, as in `{ over = \"region\", values = [1, 2] }`"));
@@ -70,29 +85,51 @@ impl Compiler<'_> {
                 .collect(),
             strides: axes.iter().map(|axis| axis.map_or(shape.size(), |axis| shape.stride(axis))).collect(),
             per_step: shape.size(),
-            hold_last: item.flag("hold_last")?,
+            hold_last: if from_file { item.present("hold_last").is_some() } else { item.flag("hold_last")? },
             axes,
         };
         check_size(layout.size())?;
-        let values = if from_file {
-            self.tabled(name, item, &layout)?
-        } else {
-            let mut values = vec![0.0; layout.size()];
-            self.fill(source, &layout, 0, &mut values)?;
-            values
+        let series = |graph: &mut Graph, values: &[f64]| {
+            let step = |values: &[f64]| Array { shape: shape.clone(), values: values.to_vec() };
+            graph.series(values.chunks(shape.size()).map(step).collect())
         };
-        self.graph.series(
-            values
-                .chunks(shape.size())
-                .map(|step| Array { shape: shape.clone(), values: step.to_vec() })
-                .collect(),
-        )
+        if from_file {
+            let values = self.tabled(name, item, &layout)?;
+            return series(&mut self.graph, &values);
+        }
+        let mut listed = Listed { values: vec![0.0; layout.size()], uncertain: IndexMap::new() };
+        self.fill(source, &layout, 0, 0, &mut listed)?;
+        let mut known = layout.size();
+        if let Some(calendar) = calendar.filter(|_| item.get("known_ahead").is_none_or(Item::is_removed)) {
+            let steps = self.last_known_day()?.map(|day| day.max(0) as usize / calendar.unit as usize + 1);
+            known = steps.map_or(known, |steps| steps.min(calendar.steps) * shape.size());
+        }
+        let numbers = series(&mut self.graph, &listed.values[..known])?;
+        listed.uncertain.into_iter().try_fold(numbers, |others, (node, places)| {
+            let mut mask = vec![0.0; layout.size()];
+            places.into_iter().for_each(|place| mask[place] = 1.0);
+            let mask = series(&mut self.graph, &mask[..known])?;
+            self.graph.add(Op::Select(mask, node, others))
+        })
     }
 
-    /// Writes nested lists into `values`, from the axis at `depth` inwards. One number fills all that lies inside it.
-    fn fill(&mut self, item: &Item, layout: &Layout, depth: usize, values: &mut [f64]) -> Result<()> {
+    /// Writes nested lists from `start`, and from the axis at `depth` inwards. One number fills all that lies inside it.
+    fn fill(
+        &mut self,
+        item: &Item,
+        layout: &Layout,
+        depth: usize,
+        start: usize,
+        listed: &mut Listed,
+    ) -> Result<()> {
         let Some(axis) = layout.axes.get(depth) else {
-            values[0] = self.number(item)?;
+            let node = matches!(item.value, Value::Text(_)).then(|| self.value(item)).transpose()?;
+            match node.map(|node| (node, &self.graph[node])) {
+                Some((node, own)) if own.needs.uncertain && own.needs.is_fixed() && own.shape.is_scalar() => {
+                    listed.uncertain.entry(node).or_default().push(start)
+                }
+                _ => listed.values[start] = self.number(item)?,
+            }
             return Ok(());
         };
         let length = layout.lengths[depth];
@@ -108,7 +145,7 @@ impl Compiler<'_> {
             (_, None) => vec![item; length],
         };
         members.into_iter().enumerate().try_for_each(|(at, member)| {
-            self.fill(member, layout, depth + 1, &mut values[at * layout.strides[depth]..])
+            self.fill(member, layout, depth + 1, start + at * layout.strides[depth], listed)
         })
     }
 

@@ -1,5 +1,7 @@
 //! Expressions to graph nodes: operators, comparisons with labels, and indexing.
 
+use std::sync::Arc;
+
 use super::Compiler;
 use super::names::Kind;
 use crate::error::{Error, Result, Span};
@@ -53,16 +55,22 @@ impl Compiler<'_> {
 
     /// The value of an expression of parameters alone.
     pub(super) fn constant(&self, node: NodeId, span: &Span) -> Result<&Array> {
-        let array = self
-            .graph
-            .constant(node)
-            .ok_or_else(|| span.error("this must depend only on parameters that do not change over time"))?;
-        match array.values.iter().find(|value| !value.is_finite()) {
-            Some(value) => Err(span
-                .error(format!("this comes to {value}"))
-                .hint("look for a division by zero or a blank parameter")),
-            None => Ok(array),
+        let array = self.graph.constant(node).ok_or_else(|| match self.graph[node].needs {
+            needs if needs.is_fixed() => span
+                .error("this cannot depend on an uncertain parameter")
+                .hint("remove that parameter's prior, or its column from the draws"),
+            _ => span.error("this must depend only on parameters that do not change over time"),
+        })?;
+        finite(array, span).map(|()| array)
+    }
+
+    /// As [`Self::constant`], where parameters may be uncertain: the value at the scenario's own.
+    pub(super) fn fixed(&self, node: NodeId, span: &Span) -> Result<Arc<Array>> {
+        if !self.graph[node].needs.is_fixed() {
+            self.constant(node, span)?;
         }
+        let array = self.graph.data_at(node, 0, &mut Default::default());
+        finite(&array, span).map(|()| array)
     }
 
     pub(super) fn scalar(&self, node: NodeId, span: &Span) -> Result<f64> {
@@ -306,6 +314,14 @@ impl Compiler<'_> {
         }
         Ok(array)
     }
+}
+
+fn finite(array: &Array, span: &Span) -> Result<()> {
+    array.values.iter().find(|value| !value.is_finite()).map_or(Ok(()), |value| {
+        Err(span
+            .error(format!("this comes to {value}"))
+            .hint("look for a division by zero or a blank parameter"))
+    })
 }
 
 pub(super) fn whole_number(value: f64, span: &Span) -> Result<usize> {

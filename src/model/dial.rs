@@ -1,0 +1,90 @@
+//! Levers that set a number, and their rules.
+
+use std::sync::Arc;
+
+use super::array::Shape;
+use super::calendar::Steps;
+
+/// A setting obeys a rule that it passes by no more than this share of the dial's size.
+const TOLERANCE: f64 = 1e-9;
+
+#[derive(Clone)]
+pub(crate) struct Dial {
+    pub name: String,
+    pub title: Option<String>,
+    pub over: Shape,
+    pub window: Steps,
+    /// For each step, whether the setting may differ from that of the step before.
+    pub may_change: Arc<[bool]>,
+    /// One for each element of `over`.
+    pub cells: Vec<Travel>,
+}
+
+/// How far one sequence of settings may go: one region's, say.
+#[derive(Clone)]
+pub(crate) struct Travel {
+    pub low: f64,
+    pub high: f64,
+    pub baseline: f64,
+    pub before: Option<f64>,
+    pub max_step: Option<f64>,
+    /// For every step: the setting when nothing is decided, which inside the window is what was observed.
+    pub outside: Vec<f64>,
+    /// The settings of the first steps of the run, which can no longer be changed.
+    pub past: Vec<f64>,
+}
+
+/// One rule that a sequence breaks.
+pub(crate) struct Excursion {
+    pub rule: &'static str,
+    pub step: usize,
+    pub found: f64,
+    pub allowed: f64,
+}
+
+impl Dial {
+    /// The sequence that holds `setting` wherever the cell is still free.
+    pub fn holding(&self, travel: &Travel, setting: f64) -> Vec<f64> {
+        let free = |step| if self.window.contains(step) { setting } else { travel.outside[step] };
+        (0..travel.outside.len())
+            .map(|step| travel.past.get(step).copied().unwrap_or_else(|| free(step)))
+            .collect()
+    }
+
+    /// The runs of steps that share one setting.
+    pub fn periods(&self) -> Vec<Steps> {
+        let firsts: Vec<usize> = self.window.iter().filter(|step| self.may_change[*step]).collect();
+        let ends = firsts.iter().skip(1).copied().chain([self.window.last + 1]);
+        firsts.iter().zip(ends).map(|(first, end)| Steps { first: *first, last: end - 1 }).collect()
+    }
+
+    /// The first breach of each rule.
+    pub fn excursions(&self, travel: &Travel, sequence: &[f64]) -> Vec<Excursion> {
+        let slack = TOLERANCE * travel.low.abs().max(travel.high.abs());
+        let mut found: Vec<Excursion> = Vec::new();
+        for (step, &setting) in sequence.iter().enumerate() {
+            let inside = self.window.contains(step);
+            let earlier = if step > self.window.first { Some(sequence[step - 1]) } else { travel.before };
+            let moved = earlier.filter(|_| inside).map_or(0.0, |earlier| (setting - earlier).abs());
+            let (nearest, most) =
+                (setting.clamp(travel.low, travel.high), travel.max_step.unwrap_or(f64::MAX));
+            let checks = [
+                (
+                    "window",
+                    !inside && (setting - travel.outside[step]).abs() > slack,
+                    setting,
+                    travel.outside[step],
+                ),
+                ("between", inside && (setting - nearest).abs() > slack, setting, nearest),
+                ("change_at", !self.may_change[step] && moved > slack, moved, 0.0),
+                ("max_step", moved > most + slack, moved, most),
+            ];
+            for (rule, is_broken, value, allowed) in checks {
+                if is_broken && found.iter().all(|earlier| earlier.rule != rule) {
+                    found.push(Excursion { rule, step, found: value, allowed });
+                }
+            }
+        }
+        found
+    }
+}
