@@ -17,7 +17,7 @@ use crate::fit::{Fitted, backtest, calibrate, concerns};
 use crate::input::files::Files;
 use crate::model::calendar::{Calendar, When};
 use crate::model::calibration::FitMethod;
-use crate::model::lever::Plan;
+use crate::model::plan::Plan;
 use crate::model::{Knowledge, Model, Varying};
 use crate::results::Provenance;
 use crate::results::fit::{Backtest, Fit, day_name};

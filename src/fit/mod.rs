@@ -17,7 +17,7 @@ use crate::engine::program::Variables;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::model::calibration::{Distance, FitMethod};
-use crate::model::lever::Plan;
+use crate::model::plan::Plan;
 use crate::model::risk::ranked;
 use crate::model::uncertain::Draws;
 use crate::solve::control::Stop;

@@ -5,7 +5,7 @@ use crate::descent::Slope;
 use crate::engine::program::Variables;
 use crate::error::Result;
 use crate::model::Model;
-use crate::model::lever::Plan;
+use crate::model::plan::Plan;
 use crate::model::prior::Prior;
 use crate::simulate::misfit::Misfit;
 use crate::simulate::pool::Pool;

@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use crate::engine::program::{Batch, Lane, MAX_LANES, Program};
-use crate::model::lever::Plan;
+use crate::model::plan::Plan;
 
 pub(crate) struct Pool<'p> {
     program: &'p Program,

@@ -10,8 +10,8 @@ use crate::engine::program::{Batch, Program, Request, Variables};
 use crate::error::Result;
 use crate::model::Model;
 use crate::model::calibration::Distance;
-use crate::model::lever::Plan;
 use crate::model::observation::Likelihood;
+use crate::model::plan::Plan;
 
 /// The scenario's distance for each of `points`; `None` if it has nothing to measure one by.
 pub(crate) fn distances(model: &Model, plan: &Plan, points: &[Vec<f64>]) -> Result<Option<Vec<f64>>> {
