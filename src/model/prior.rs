@@ -1,6 +1,9 @@
 //! What is believed of a parameter before the data are seen.
 
+use rand::{Rng, RngExt};
+use rand_distr::{Open01, StandardNormal};
 use statrs::distribution::{Beta, Continuous, ContinuousCDF, Gamma, Normal};
+use statrs::statistics::Distribution;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Prior {
@@ -37,10 +40,13 @@ impl Prior {
     /// `None` unless the arguments are as [`Self::USAGE`] says.
     pub fn new(family: &str, arguments: &[f64]) -> Option<Self> {
         match (family, arguments) {
+            _ if !arguments.iter().all(|argument| argument.is_finite()) => None,
             ("uniform", &[low, high]) if low < high && (high - low).is_finite() => {
                 Some(Self::Uniform { low, high })
             }
-            ("log_uniform", &[low, high]) if 0.0 < low && low < high => Some(Self::LogUniform { low, high }),
+            ("log_uniform", &[low, high]) if 0.0 < low && low < high && (high / low).is_finite() => {
+                Some(Self::LogUniform { low, high })
+            }
             ("normal", &[mean, sd]) => Normal::new(mean, sd).ok().map(Self::Normal),
             ("log_normal", &[mean, sd]) => Normal::new(mean, sd).ok().map(Self::LogNormal),
             ("half_normal", &[sd]) => Normal::new(0.0, sd).ok().map(Self::HalfNormal),
@@ -80,8 +86,8 @@ impl Prior {
     /// The derivative of the log density, inside the support.
     pub fn slope(self, x: f64) -> f64 {
         let pull = |normal: Normal, x: f64| {
-            let centre = normal.inverse_cdf(0.5);
-            (centre - x) / statrs::statistics::Distribution::variance(&normal).unwrap_or(f64::NAN)
+            let (mean, sd) = mean_and_sd(normal);
+            (mean - x) / (sd * sd)
         };
         let power = |shape: f64, x: f64| if shape == 1.0 { 0.0 } else { (shape - 1.0) / x };
         match self {
@@ -106,4 +112,50 @@ impl Prior {
             Self::Gamma(gamma) => gamma.inverse_cdf(level),
         }
     }
+
+    /// The share that lies below `x`.
+    pub fn level(self, x: f64) -> f64 {
+        let level = match self {
+            Self::Uniform { low, high } => (x - low) / (high - low),
+            Self::LogUniform { low, high } => (x / low).ln() / (high / low).ln(),
+            Self::Normal(normal) => normal.cdf(x),
+            Self::LogNormal(normal) => normal.cdf(x.max(0.0).ln()),
+            Self::HalfNormal(normal) => 2.0 * normal.cdf(x) - 1.0,
+            Self::Beta(beta) => beta.cdf(x),
+            Self::Gamma(gamma) => gamma.cdf(x),
+        };
+        level.clamp(0.0, 1.0)
+    }
+
+    /// The nearest value strictly inside the support, where the density is finite.
+    pub fn inside(self, x: f64) -> f64 {
+        let (least, greatest) = self.support();
+        let least = if least == 0.0 { 1e-300 } else { least.next_up() };
+        x.max(least).min(greatest.next_down())
+    }
+
+    pub fn draw(self, random: &mut impl Rng) -> f64 {
+        let mut normal = |normal: Normal| {
+            let (mean, sd) = mean_and_sd(normal);
+            mean + sd * random.sample::<f64, _>(StandardNormal)
+        };
+        self.inside(match self {
+            Self::Uniform { .. } | Self::LogUniform { .. } => self.quantile(random.sample(Open01)),
+            Self::Normal(of) => normal(of),
+            Self::LogNormal(of) => normal(of).exp(),
+            Self::HalfNormal(of) => normal(of).abs(),
+            // Both libraries accept the same arguments.
+            Self::Beta(beta) => {
+                rand_distr::Beta::new(beta.shape_a(), beta.shape_b()).map_or(0.0, |beta| random.sample(beta))
+            }
+            Self::Gamma(gamma) => {
+                rand_distr::Gamma::new(gamma.shape(), 1.0).map_or(0.0, |unit| random.sample(unit))
+                    / gamma.rate()
+            }
+        })
+    }
+}
+
+pub(crate) fn mean_and_sd(normal: Normal) -> (f64, f64) {
+    (normal.mean().unwrap_or(f64::NAN), normal.std_dev().unwrap_or(f64::NAN))
 }

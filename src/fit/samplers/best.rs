@@ -1,7 +1,20 @@
 //! The best fit, by local descent from many starts.
 
-use super::{Run, Sample, Target};
+use super::curvature;
+use super::meter::{Found, Meter};
+use super::space::{Scaled, Space, Unbounded};
+use super::{Ending, Finding, Run, Sample, Stream, Target, check_count, check_size, findings, least};
+use crate::descent::{Descent, Minimum};
 use crate::error::Result;
+use crate::model::uncertain::Draws;
+
+const MAX_STARTS: usize = 1024;
+/// Draws of the prior for each start.
+const CANDIDATES: usize = 32;
+const TOLERANCE: f64 = 1e-9;
+/// Two fits are equally good within this share of a distance, or this much of a log density.
+const SAME_DISTANCE: f64 = 1e-3;
+const SAME_LOG_DENSITY: f64 = 0.1;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -34,6 +47,94 @@ pub(crate) struct Best {
 }
 
 /// It is an error if the settings are out of range, or if no run has a finite misfit.
-pub(crate) fn search(_target: &dyn Target, _settings: &Settings, _run: Run) -> Result<Best> {
-    todo!()
+pub(crate) fn search(target: &dyn Target, settings: &Settings, run: Run) -> Result<Best> {
+    check_count("starts", settings.starts, 1..=MAX_STARTS)?;
+    check_count("evaluations of a start", settings.max_evaluations, 1..=1_000_000_000)?;
+    check_size(target, settings.draws)?;
+    let mut meter = Meter::new(target, run);
+    let space = Scaled { priors: target.priors(), with_prior: settings.likelihood };
+    let (starts, typical) = choose_starts(&mut meter, settings.starts, &settings.given)?;
+    let minima = descend(&mut meter, &space, &starts, settings.max_evaluations)?;
+    let stopped = (run.stopped)().map(Ending::Stopped);
+
+    let best = &minima[0];
+    // The second term serves a fit that is exact.
+    let same_distance = SAME_DISTANCE * best.cost.abs() + 1e-7 * (typical - best.cost).abs();
+    let same = if settings.likelihood { SAME_LOG_DENSITY } else { same_distance };
+    let equals = &minima[..minima.partition_point(|minimum| minimum.cost <= best.cost + same)];
+    let rise = if settings.likelihood { 0.5 } else { same };
+    let findings = match stopped {
+        None => findings::of_minima(&mut meter, &space, equals, rise),
+        Some(_) => vec![Finding::default(); best.point.len()],
+    };
+    let point = space.point(&best.point);
+    let misfit = meter.misfits_regardless(std::slice::from_ref(&point))[0];
+
+    let wanted = if settings.likelihood && stopped.is_none() { settings.draws } else { 0 };
+    let (mut found, cut_short) = laplace_draws(&mut meter, &point, wanted, settings.max_evaluations)?;
+    if found.is_empty() {
+        found.push((point.clone(), misfit));
+    }
+    let (points, misfits) = found.into_iter().unzip();
+    let (simulations, ending) =
+        (meter.headway.simulations, stopped.or(cut_short).unwrap_or(Ending::Finished));
+    let sample = Sample { draws: Draws::equal(points), misfits, simulations, ending, findings };
+    Ok(Best { sample, point, misfit, starts: starts.len(), starts_at_best: equals.len() })
+}
+
+/// The given points, then the best of many draws from the prior, `count` in all but at least one draw. Also gives
+/// the least misfit of those draws.
+pub(super) fn choose_starts(
+    meter: &mut Meter,
+    count: usize,
+    given: &[Vec<f64>],
+) -> Result<(Vec<Vec<f64>>, f64)> {
+    meter.begin("start", Some(count));
+    let mut starts = given.to_vec();
+    let drawn = meter.prior_draws(count * CANDIDATES, &mut meter.run.random(Stream::Starts));
+    // A given point may work where no draw does.
+    let mut drawn = if given.is_empty() { drawn?.0 } else { drawn.unwrap_or_default().0 };
+    drawn.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let typical = drawn.first().map_or(0.0, |(_, misfit)| *misfit);
+    starts.extend(drawn.into_iter().take(count.saturating_sub(given.len()).max(1)).map(|(point, _)| point));
+    Ok((starts, typical))
+}
+
+/// The places in `space` that the starts lead to, best first, without those whose cost is not finite.
+pub(super) fn descend(
+    meter: &mut Meter,
+    space: &impl Space,
+    starts: &[Vec<f64>],
+    max_evaluations: usize,
+) -> Result<Vec<Minimum>> {
+    meter.begin("start", Some(starts.len()));
+    let ((lower, upper), stopped) = (space.bounds(), meter.run.stopped);
+    let must_stop = &|| stopped().is_some();
+    let descent = Descent { lower: &lower, upper: &upper, max_evaluations, tolerance: TOLERANCE, must_stop };
+    let mut minima = descent.minimise(starts.iter().map(|start| space.place(start)).collect(), |batch| {
+        meter.headway.done = starts.len() - batch.len();
+        let found = meter.slopes(space, batch.iter().map(|(_, place)| *place));
+        meter.headway.misfit = meter.headway.misfit.min(least(found.iter().map(|(_, misfit)| *misfit)));
+        found.into_iter().map(|(slope, _)| slope).collect()
+    });
+    minima.retain(|minimum| minimum.cost.is_finite());
+    minima.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    if minima.is_empty() { Err(meter.nothing_finite()) } else { Ok(minima) }
+}
+
+/// From a normal in unbounded coordinates, about the posterior's mode in those, which is never on an edge.
+fn laplace_draws(meter: &mut Meter, best: &[f64], count: usize, max_evaluations: usize) -> Result<Found> {
+    if count == 0 {
+        return Ok(Found::default());
+    }
+    let space = Unbounded(meter.target.priors());
+    let starts = [best.to_vec(), space.off_edges(best)];
+    let mode = descend(meter, &space, &starts, max_evaluations)?.swap_remove(0).point;
+    let root = curvature::laplace(meter, &space, &mode);
+    meter.begin("sample", Some(count));
+    let random = &mut meter.run.random(Stream::Laplace);
+    Ok(meter.finite_draws(count, || {
+        let step = &root * curvature::noise(mode.len(), random);
+        space.point(&mode.iter().zip(&step).map(|(centre, step)| centre + step).collect::<Vec<_>>())
+    }))
 }

@@ -2,12 +2,29 @@
 
 pub(crate) mod abc;
 pub(crate) mod best;
+mod curvature;
+mod findings;
 pub(crate) mod mcmc;
+mod meter;
+mod space;
+#[cfg(test)]
+mod tests;
+
+use std::ops::RangeInclusive;
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
 
 use crate::descent::Slope;
+use crate::error::{Error, Result};
 use crate::model::prior::Prior;
 use crate::model::uncertain::Draws;
 use crate::solve::control::Stop;
+
+/// The methods keep square matrices of this order.
+const MAX_COORDINATES: usize = 1000;
+/// In all the draws together.
+const MAX_VALUES: usize = 20_000_000;
 
 /// A misfit to data, over points with one coordinate for each prior.
 pub(crate) trait Target: Sync {
@@ -27,6 +44,28 @@ pub(crate) struct Run<'a> {
     pub stopped: &'a (dyn Fn() -> Option<Stop> + Sync),
     /// Told after each batch.
     pub progress: &'a (dyn Fn(Headway) + Sync),
+}
+
+/// What random numbers are for. Each purpose has its own stream.
+#[derive(Clone, Copy)]
+enum Stream {
+    Starts,
+    Laplace,
+    Chains,
+    Generation(usize),
+}
+
+impl Run<'_> {
+    fn random(&self, stream: Stream) -> ChaCha8Rng {
+        let mut random = ChaCha8Rng::seed_from_u64(self.seed);
+        random.set_stream(match stream {
+            Stream::Starts => 0,
+            Stream::Laplace => 1,
+            Stream::Chains => 2,
+            Stream::Generation(number) => 3 + number as u64,
+        });
+        random
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -89,4 +128,41 @@ pub(crate) struct Finding {
 pub(crate) enum Edge {
     Lower,
     Upper,
+}
+
+fn check_count(what: &str, count: usize, range: RangeInclusive<usize>) -> Result<()> {
+    if range.contains(&count) {
+        return Ok(());
+    }
+    let (least, most) = range.into_inner();
+    Err(Error::input(format!("the number of {what} must be from {least} to {most}, not {count}")))
+}
+
+fn check_size(target: &dyn Target, draws: usize) -> Result<()> {
+    let coordinates = target.priors().len();
+    check_count("values to fit", coordinates, 1..=MAX_COORDINATES)?;
+    check_count(&format!("draws of {coordinates} values"), draws, 0..=MAX_VALUES / coordinates)
+}
+
+fn least(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(f64::INFINITY, f64::min)
+}
+
+/// The mean and the variance, by weights that add up to 1.
+fn moments(values: impl Iterator<Item = f64> + Clone, weights: &[f64]) -> (f64, f64) {
+    let mean: f64 = values.clone().zip(weights).map(|(x, weight)| weight * x).sum();
+    (mean, values.zip(weights).map(|(x, weight)| weight * (x - mean).powi(2)).sum())
+}
+
+/// Interpolates between the two nearest of `sorted`, which is not empty.
+fn quantile(sorted: &[f64], level: f64) -> f64 {
+    let place = level * (sorted.len() - 1) as f64;
+    let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+    below + place.fract() * (above - below)
+}
+
+fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    values
 }
