@@ -63,6 +63,9 @@ pub struct Common {
     /// Look in this folder first for the tables that the scenario names
     #[arg(long, value_name = "DIR")]
     pub data: Option<PathBuf>,
+    /// Judge plans on the parameter draws in this table, such as the draws.csv of a fit
+    #[arg(long, value_name = "FILE")]
+    pub draws: Option<PathBuf>,
     /// Print JSON in place of the summary
     #[arg(long)]
     pub json: bool,
@@ -88,6 +91,9 @@ pub struct Search {
     /// auto, enumerate, bound or restrict
     #[arg(long, value_name = "M", default_value = "auto")]
     pub method: String,
+    /// The most draws that the search uses; the plan is checked on the others [default: 128]
+    #[arg(long, value_name = "N")]
+    pub search_draws: Option<usize>,
     /// The memory that the search may use [default: 2000]
     #[arg(long, value_name = "MB", value_parser = clap::value_parser!(u32).range(1..))]
     pub memory_limit: Option<u32>,

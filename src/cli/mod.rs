@@ -63,6 +63,7 @@ fn execute(command: Command) -> Result<u8, Failure> {
             let scenario = load(&common)?;
             let mut options = options(&common);
             options.gap = search.gap.unwrap_or(options.gap);
+            options.search_draws = search.search_draws.unwrap_or(options.search_draws);
             options.method = search.method.parse()?;
             options.memory_limit =
                 search.memory_limit.map_or(options.memory_limit, |megabytes| megabytes as usize * 1_000_000);
@@ -77,6 +78,7 @@ fn execute(command: Command) -> Result<u8, Failure> {
 
 fn load(common: &Common) -> Result<Scenario, epiplan::Error> {
     let scenario = common.data.iter().try_fold(Scenario::load(&common.scenario)?, Scenario::data)?;
+    let scenario = common.draws.iter().try_fold(scenario, Scenario::draws)?;
     let scenario = common.variant.iter().try_fold(scenario, |scenario, name| scenario.variant(name))?;
     common.set.iter().try_fold(scenario, |scenario, (name, value)| scenario.set(name, value))
 }

@@ -12,11 +12,14 @@ use serde_json::{Value, json};
 use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::model::plan::Plan;
-use crate::model::{Goal, Knowledge, Model, compile, orientation};
+use crate::model::uncertain::Draws;
+use crate::model::{Goal, Knowledge, Model, Varying, compile, orientation};
 use crate::results::{Check, Provenance, Report};
 use crate::scenario::document::Item;
 use crate::scenario::settings;
-use crate::simulate::{assess, plan_file};
+use crate::simulate::draws_file::DrawsFile;
+use crate::simulate::ensemble::Evaluator;
+use crate::simulate::{assess_on, plan_file};
 use crate::solve::control::Control;
 use crate::solve::method::Method;
 use crate::solve::{self, Clash};
@@ -27,6 +30,7 @@ use crate::{scenario, workers};
 pub struct Scenario {
     document: Item,
     files: Files,
+    draws: Option<PathBuf>,
     variants: Vec<String>,
     settings: Vec<String>,
 }
@@ -57,6 +61,8 @@ pub struct Options {
     pub memory_limit: usize,
     /// `None` uses every core. The result does not depend on it.
     pub threads: Option<usize>,
+    /// The most draws that a search uses: 128. The plan is then checked on the others.
+    pub search_draws: usize,
     /// Seeds whatever is random.
     pub seed: u64,
     /// Set it from another thread to stop with the best plan so far.
@@ -73,6 +79,7 @@ impl Default for Options {
             time_limit: Duration::from_secs(60),
             memory_limit: 2_000_000_000,
             threads: None,
+            search_draws: 128,
             seed: 0,
             interrupt: Arc::default(),
             progress: None,
@@ -85,7 +92,7 @@ impl Scenario {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let mut files = Files::default();
         let document = scenario::load(path.as_ref(), &mut files)?;
-        Ok(Self { document, files, variants: Vec::new(), settings: Vec::new() })
+        Ok(Self { document, files, draws: None, variants: Vec::new(), settings: Vec::new() })
     }
 
     /// Applies one of the scenario's variants.
@@ -112,16 +119,23 @@ impl Scenario {
         Ok(self)
     }
 
+    /// Judges plans on the parameter draws in this table, which has a row for each.
+    pub fn draws(self, file: impl Into<PathBuf>) -> Result<Self> {
+        Ok(Self { draws: Some(file.into()), ..self })
+    }
+
     /// Validates the scenario, runs its baseline plan, and finds its structure.
     pub fn check(&self) -> Result<Check> {
         workers::run(None, || {
             let (model, mut files) = self.compile()?;
-            if let Some(negative) =
-                assess(&model, &Plan::baseline(&model))?.violations.iter().find(|v| v.rule == "negative")
+            if let Some(negative) = assess_on(&model, &Plan::baseline(&model), Evaluator::Lanes)?
+                .violations
+                .iter()
+                .find(|v| v.rule == "negative")
             {
                 files.warn(format!("in the baseline plan, {}", negative.message));
             }
-            let strategy = (model.goal.is_some() && !model.levers.is_empty())
+            let strategy = (model.goal.is_some() && model.decided().is_some())
                 .then(|| solve::strategy(&model))
                 .transpose()?;
             let variants = settings::variant_names(&self.document)?;
@@ -134,7 +148,7 @@ impl Scenario {
         self.report(options, |model, mut files| {
             let levels = plan.map_or_else(
                 || Ok(Plan::baseline(&model)),
-                |path| plan_file::read(&model, path, &mut files),
+                |path| plan_file::read(&model, path, model.steps(), &mut files),
             )?;
             let (warnings, provenance) = self.provenance(
                 files,
@@ -156,6 +170,7 @@ impl Scenario {
         }
         let deadline = Instant::now().checked_add(options.time_limit);
         self.report(options, |model, files| {
+            let (model, others) = split_draws(model, options)?;
             let sign = model.goal.as_ref().map_or(1.0, Goal::sign);
             let progress = |value: f64, bound: f64| {
                 let [value, bound] = [value, bound].map(|figure| figure.is_finite().then_some(sign * figure));
@@ -168,6 +183,7 @@ impl Scenario {
             let solution = solve::solve(&model, method, &control)?;
             let clash = solution.is_infeasible().then(|| Clash::find(&model, &control)).transpose()?;
             let limits = [
+                ("search_draws", json!(options.search_draws)),
                 ("time_limit", json!(options.time_limit.as_secs_f64())),
                 ("memory_limit", json!(memory as f64 / 1e6)),
             ];
@@ -176,12 +192,21 @@ impl Scenario {
                 options,
                 [("gap", json!(gap)), ("method", json!(method.name()))].into_iter().chain(limits),
             );
-            Ok(Report::of_solution(model, solution, clash, warnings, provenance))
+            let mut report = Report::of_solution(model, solution, clash, warnings, provenance);
+            others.into_iter().for_each(|(others, searched)| report.check_on(others, searched));
+            Ok(report)
         })
     }
 
     pub(crate) fn compile(&self) -> Result<(Arc<Model>, Files)> {
-        self.compile_with(&Knowledge::default())
+        let Some(path) = &self.draws else { return self.compile_with(&Knowledge::default()) };
+        let mut scenario = self.clone();
+        let names = self.document.section("parameters")?.into_iter().map(|(name, _)| name.to_owned());
+        let file = DrawsFile::open(path, names.collect(), &mut scenario.files)?;
+        let (model, mut files) =
+            scenario.compile_with(&Knowledge { varying: Varying::Named(file.parameters()?), until: None })?;
+        let draws = Some(Arc::new(file.read(&model, &mut files)?));
+        Ok((Arc::new(Model { draws, ..Arc::unwrap_or_clone(model) }), files))
     }
 
     pub(crate) fn compile_with(&self, knowledge: &Knowledge) -> Result<(Arc<Model>, Files)> {
@@ -226,8 +251,12 @@ impl Scenario {
         own: impl IntoIterator<Item = (&'a str, Value)>,
     ) -> (Vec<String>, Provenance) {
         let data = files.data_folder.map(|folder| folder.display().to_string());
-        let common =
-            [("variants", json!(self.variants)), ("set", json!(self.settings)), ("data", json!(data))];
+        let common = [
+            ("variants", json!(self.variants)),
+            ("set", json!(self.settings)),
+            ("data", json!(data)),
+            ("draws", json!(self.draws.as_ref().map(|file| file.display().to_string()))),
+        ];
         let settings = common.into_iter().chain(own).map(|(name, value)| (name.to_owned(), value)).collect();
         let provenance = Provenance {
             version: env!("CARGO_PKG_VERSION"),
@@ -237,4 +266,20 @@ impl Scenario {
         };
         (files.warnings.into_iter().collect(), provenance)
     }
+}
+
+/// The draws that a search leaves out, and the places of those that it uses.
+type Others = Option<(Draws, Vec<usize>)>;
+
+/// The model with the draws that a search is to use.
+fn split_draws(model: Arc<Model>, options: &Options) -> Result<(Arc<Model>, Others)> {
+    if options.search_draws == 0 {
+        return Err(Error::input("a search needs at least one draw"));
+    }
+    let Some(all) = model.draws.clone().filter(|all| all.len() > options.search_draws) else {
+        return Ok((model, None));
+    };
+    let [searched, others] = all.split(options.search_draws, options.seed);
+    let model = Model { draws: Some(Arc::new(all.at(&searched))), ..Arc::unwrap_or_clone(model) };
+    Ok((Arc::new(model), Some((all.at(&others), searched))))
 }

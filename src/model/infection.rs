@@ -1,6 +1,9 @@
 //! The part of a model that passes infection on.
 
-use super::graph::NodeId;
+use super::arithmetic::Binary;
+use super::array::Shape;
+use super::graph::{Graph, NodeId, Op};
+use crate::error::{Error, Result};
 
 #[derive(Clone)]
 pub(crate) struct Infection {
@@ -34,11 +37,45 @@ pub(crate) enum Susceptibility {
 }
 
 /// The most groups that new cases may fall into, for one reproduction number.
-pub(crate) const MAX_GROUPS: usize = 200;
+const MAX_GROUPS: usize = 200;
 
 impl Infection {
+    /// The groups that new cases fall into, for each element of `kept`.
+    pub fn groups(&self, graph: &Graph, kept: &Shape) -> usize {
+        let entered = self.infected.iter().filter(|own| graph.constant(own.new_cases).is_none());
+        entered.map(|own| graph[own.new_cases].shape.size()).sum::<usize>() / kept.size()
+    }
+
     pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut NodeId> {
         let flows = self.infected.iter_mut().flat_map(|own| [&mut own.new_cases, &mut own.transitions]);
         flows.chain(self.susceptible.iter_mut().flatten())
+    }
+}
+
+impl Graph {
+    /// One number for each element of `kept`.
+    pub fn reproduction_number(&mut self, kind: Susceptibility, kept: &Shape) -> Result<NodeId> {
+        let mut infection =
+            self.infection.clone().ok_or_else(|| Error::input("no flow is marked as infection"))?;
+        if infection.infected.iter().any(|own| kept.axes().any(|axis| !self[own.transitions].shape.has(axis)))
+        {
+            return Err(Error::input("not every infected compartment has this dimension"));
+        }
+        let groups = infection.groups(self, kept);
+        if groups > MAX_GROUPS {
+            return Err(Error::input(format!(
+                "new cases fall into {groups} groups, past the limit of {MAX_GROUPS}"
+            ))
+            .hint("ask for one number for each region, as in `reproduction_number(region)`"));
+        }
+        // The operand is never worked out. It tells the graph what the number depends on.
+        let mut inputs = self.number(0.0)?;
+        for node in infection.nodes_mut() {
+            let axes: Vec<_> = self[*node].shape.axes().filter(|axis| !kept.has(*axis)).collect();
+            let part =
+                axes.into_iter().try_fold(*node, |x, axis| self.add(Op::Reduce(Binary::Add, x, axis)))?;
+            inputs = self.binary(Binary::Add, inputs, part)?;
+        }
+        self.add(Op::Reproduction(inputs, kind))
     }
 }

@@ -15,25 +15,31 @@ pub(crate) mod observation;
 pub(crate) mod orientation;
 pub(crate) mod plan;
 pub(crate) mod prior;
+mod rewrite;
 pub(crate) mod risk;
 pub(crate) mod uncertain;
 
 pub(crate) use compile::{Knowledge, Varying, compile};
 
+use std::sync::Arc;
+
+use arithmetic::Unary;
 use array::Shape;
-use calendar::Calendar;
+use calendar::{Calendar, Steps};
 use calibration::Calibration;
 use dial::Dial;
 use dimension::Dimension;
-use graph::{Graph, NodeId};
+use graph::{Graph, NodeId, Op};
 use lever::Lever;
 use observation::Observation;
-use uncertain::{Coordinate, Uncertain};
+use uncertain::{Coordinate, Draws, Uncertain};
 
-use crate::error::Span;
+use crate::error::{Result, Span};
 
 /// A limit holds when it is passed by no more than this share of its size.
 pub(crate) const LIMIT_TOLERANCE: f64 = 1e-12;
+/// The same for `==` where there are dials, which can only come close.
+const EQUALITY_TOLERANCE: f64 = 1e-6;
 /// A compartment is negative beyond rounding below this share of the largest initial value.
 const NEGATIVE_TOLERANCE: f64 = 1e-11;
 
@@ -58,6 +64,8 @@ pub(crate) struct Model {
     /// The parameters that a draw gives, and all their coordinates.
     pub uncertain: Vec<Uncertain>,
     pub coordinates: Vec<Coordinate>,
+    /// What plans are judged on. `None` stands for the scenario's own values.
+    pub draws: Option<Arc<Draws>>,
     pub flows: Vec<Quantity>,
     pub definitions: Vec<Quantity>,
     pub levers: Vec<Lever>,
@@ -140,11 +148,13 @@ pub(crate) struct Limit {
     pub sense: Sense,
     /// A constant. In `cost - budget <= 0` it is the budget, which then sets the tolerance in place of the limit.
     pub scale: NodeId,
+    /// The share of its size by which it may be passed.
+    pub tolerance: f64,
 }
 
 impl Limit {
     pub fn holds(&self, value: f64, limit: f64, scale: f64) -> bool {
-        let tolerance = LIMIT_TOLERANCE * limit.abs().max(scale.abs());
+        let tolerance = self.tolerance * limit.abs().max(scale.abs());
         self.sense.signs().iter().all(|sign| sign * value <= sign * limit + tolerance)
     }
 }
@@ -173,8 +183,35 @@ impl Model {
         -NEGATIVE_TOLERANCE * compartments.map(largest).fold(1.0, f64::max)
     }
 
-    pub fn has_decisions(&self) -> bool {
-        !(self.levers.is_empty() && self.dials.is_empty())
+    pub fn draws(&self) -> Arc<Draws> {
+        self.draws.clone().unwrap_or_else(|| Arc::new(Draws::equal(vec![self.given_point()])))
+    }
+
+    pub fn compartments(&self) -> impl Iterator<Item = &str> {
+        self.states.iter().filter_map(|state| state.compartment.as_deref())
+    }
+
+    /// From the first step in which any lever is decided to the last; `None` if there is no lever.
+    pub fn decided(&self) -> Option<Steps> {
+        self.outlines()
+            .map(|lever| lever.window)
+            .reduce(|a, b| Steps { first: a.first.min(b.first), last: a.last.max(b.last) })
+    }
+
+    /// The first step in which some lever is still free.
+    pub fn first_free_step(&self) -> usize {
+        let levers =
+            self.levers.iter().map(|lever| lever.cells[0].window.first.max(lever.cells[0].past.len()));
+        let dials = self.dials.iter().map(|dial| dial.window.first.max(dial.cells[0].past.len()));
+        levers.chain(dials).min().unwrap_or(0)
+    }
+
+    /// The furthest that a state is below zero at the end of any step.
+    pub fn deficit(&mut self, state: usize) -> Result<NodeId> {
+        let graph = &mut self.graph;
+        let people = graph.add_shaped(Op::State(state), graph[self.states[state].initial].shape.clone())?;
+        let deficit = graph.add(Op::AtEnd(people)).and_then(|x| graph.add(Op::Unary(Unary::Negate, x)))?;
+        graph.add(Op::Peak(deficit, self.calendar.all()))
     }
 
     /// The labels of one element of an array, in the order of its axes.

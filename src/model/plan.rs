@@ -1,6 +1,8 @@
 //! What every lever does in every step.
 
 use super::Model;
+use super::array::Shape;
+use super::calendar::Steps;
 use super::dial::Dial;
 use super::lever::{Level, Lever};
 
@@ -29,6 +31,51 @@ impl Plan {
         Self {
             levels: levels.map(|(lever, baseline)| lever.observed.clone().unwrap_or(baseline)).collect(),
             settings: model.dials.iter().map(settings).collect(),
+        }
+    }
+}
+
+/// What levers of every kind have.
+#[derive(Clone, Copy)]
+pub(crate) struct Outline<'m> {
+    pub name: &'m str,
+    pub over: &'m Shape,
+    pub window: Steps,
+    /// The dimension of its levels; `None` for a dial.
+    pub choose: Option<usize>,
+    /// Its place among those of its kind.
+    pub at: usize,
+}
+
+impl Model {
+    pub fn outlines(&self) -> impl Iterator<Item = Outline<'_>> + Clone {
+        let levers = self.levers.iter().enumerate().map(|(at, Lever { name, over, choose, cells, .. })| {
+            Outline { name, over, window: cells[0].window, choose: Some(*choose), at }
+        });
+        let dials = self.dials.iter().enumerate();
+        levers.chain(dials.map(|(at, Dial { name, over, window, .. })| Outline {
+            name,
+            over,
+            window: *window,
+            choose: None,
+            at,
+        }))
+    }
+}
+
+impl Plan {
+    /// One cell's sequence, with levels as their positions.
+    pub fn sequence(&self, lever: Outline, cell: usize) -> Vec<f64> {
+        match lever.choose {
+            Some(_) => self.levels[lever.at][cell].iter().map(|level| f64::from(*level)).collect(),
+            None => self.settings[lever.at][cell].clone(),
+        }
+    }
+
+    pub fn set(&mut self, lever: Outline, cell: usize, step: usize, value: f64) {
+        match lever.choose {
+            Some(_) => self.levels[lever.at][cell][step] = value as Level,
+            None => self.settings[lever.at][cell][step] = value,
         }
     }
 }

@@ -3,6 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
 use super::array::Shape;
 use super::prior::Prior;
 
@@ -46,6 +50,25 @@ impl Draws {
 
     pub fn len(&self) -> usize {
         self.points.len()
+    }
+
+    /// The draws at these places, with their weights scaled up.
+    pub fn at(&self, places: &[usize]) -> Self {
+        let sum: f64 = places.iter().map(|at| self.weights[*at]).sum();
+        let (points, weights) =
+            places.iter().map(|at| (self.points[*at].clone(), self.weights[*at] / sum)).unzip();
+        Self { points, weights }
+    }
+
+    /// The places of `count` draws chosen at random, whatever their weights, and those of the rest.
+    pub fn split(&self, count: usize, seed: u64) -> [Vec<usize>; 2] {
+        let mut places: Vec<usize> = (0..self.len()).collect();
+        places.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
+        let (chosen, rest) = places.split_at_mut(count.min(self.len()));
+        [chosen, rest].map(|places| {
+            places.sort_unstable();
+            places.to_vec()
+        })
     }
 
     /// The number of equally weighted draws that would say as much.

@@ -59,7 +59,7 @@ impl Check {
             "dimensions": model.dimensions.iter().map(|d| (d.name.clone(), d.labels.len())).collect::<Value>(),
             "compartments": compartments,
             "states": states,
-            "levers": model.levers.iter().map(|lever| &lever.name).collect::<Vec<_>>(),
+            "levers": model.outlines().map(|lever| lever.name).collect::<Vec<_>>(),
             "variants": self.variants,
             "matrices": self.matrices(),
             "independent": strategy.and_then(|strategy| strategy.independent.as_ref()),
@@ -96,8 +96,11 @@ impl Display for Check {
         );
         row("Model", format!("{} ({states} values), {} flows", compartments.join(", "), model.flows.len()));
         self.matrices().into_iter().for_each(|reading| row("Matrix", reading));
-        for lever in &model.levers {
-            let (levels, window) = (model.dimensions[lever.choose].labels.len(), lever.cells[0].window);
+        for lever in model.outlines() {
+            let window = lever.window;
+            let kind = lever.choose.map_or("a number".to_owned(), |levels| {
+                format!("one of {} levels", model.dimensions[levels].labels.len())
+            });
             let each: String = lever
                 .over
                 .axes()
@@ -105,12 +108,7 @@ impl Display for Check {
                 .collect();
             row(
                 "Lever",
-                format!(
-                    "{}: one of {levels} levels in steps {} to {}{each}",
-                    lever.name,
-                    window.first + 1,
-                    window.last + 1
-                ),
+                format!("{}: {kind} in steps {} to {}{each}", lever.name, window.first + 1, window.last + 1),
             );
         }
         row(
@@ -132,7 +130,9 @@ impl Display for Check {
                 || "too many plans to count".to_owned(),
                 |n| format!("{} sequences obey the rules", figure(n)),
             );
-            row("Structure", format!("{}; {sequences}", units.as_deref().unwrap_or("one whole")));
+            if !strategy.has_dials() {
+                row("Structure", format!("{}; {sequences}", units.as_deref().unwrap_or("one whole")));
+            }
             row("Method", strategy.describe());
             row(
                 "Engine",

@@ -7,7 +7,9 @@ use unicode_width::UnicodeWidthStr;
 use crate::error::printable;
 use crate::model::Model;
 use crate::model::calendar::End;
+use crate::model::dial::Dial;
 use crate::model::lever::{Level, Lever};
+use crate::model::plan::Plan;
 
 /// Rows past this many are left to the files.
 pub(super) const MAX_ROWS: usize = 40;
@@ -87,4 +89,42 @@ pub(super) fn plan(f: &mut Formatter, model: &Model, lever: &Lever, sequences: &
         .map(|(s, meaning)| format!("{s} = {meaning}"))
         .collect();
     if legend.is_empty() { Ok(()) } else { writeln!(f, "  ({})", legend.join(", ")) }
+}
+
+/// Every dial's settings at a few steps spread over their windows.
+pub(super) fn settings(f: &mut Formatter, model: &Model, plan: &Plan) -> fmt::Result {
+    const COLUMNS: usize = 12;
+    let mut changes: Vec<usize> =
+        model.dials.iter().flat_map(Dial::periods).map(|period| period.first).collect();
+    changes.sort_unstable();
+    changes.dedup();
+    let Some(first) = changes.first() else { return Ok(()) };
+    let from =
+        model.calendar.date(*first, End::First).map_or_else(String::new, |date| format!(", from {date}"));
+    let shown = changes.len().min(COLUMNS);
+    let steps: Vec<usize> =
+        (0..shown).map(|at| changes[at * (changes.len() - 1) / (shown - 1).max(1)]).collect();
+    let some = if shown < changes.len() { " (some steps; --out writes them all)" } else { "" };
+    writeln!(f, "\nPlan: settings{from}{some}")?;
+    let ruler = steps.iter().map(|step| (step + 1).to_string());
+    let mut rows = vec![[model.calendar.unit_name().to_owned()].into_iter().chain(ruler).collect()];
+    for (dial, sequences) in model.dials.iter().zip(&plan.settings) {
+        // Two digits of the dial's range.
+        let range = dial.cells.iter().map(|travel| travel.high - travel.low).fold(0.0, f64::max);
+        let decimals = (2.0 - range.log10().ceil()).clamp(0.0, 12.0) as usize;
+        for (cell, sequence) in sequences.iter().enumerate().take(MAX_ROWS) {
+            let name = model.element_name(dial.title.as_ref().unwrap_or(&dial.name), &dial.over, cell);
+            rows.push(
+                [name]
+                    .into_iter()
+                    .chain(steps.iter().map(|step| format!("{:.decimals$}", sequence[*step])))
+                    .collect(),
+            );
+        }
+    }
+    table(f, &rows, |column| column == 0)?;
+    match model.dials.iter().map(|dial| dial.cells.len().saturating_sub(MAX_ROWS)).sum::<usize>() {
+        0 => Ok(()),
+        more => writeln!(f, "  and {more} more rows; --out writes them all"),
+    }
 }

@@ -7,6 +7,7 @@ mod grid;
 mod json;
 mod rows;
 mod summary;
+mod trajectory;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -18,7 +19,11 @@ use serde::Serialize;
 use crate::error::Result;
 use crate::model::Model;
 use crate::model::plan::Plan;
-use crate::simulate::{Assessment, assess, step_error};
+use crate::model::uncertain::Draws;
+use crate::simulate::aftermath::Aftermath;
+use crate::simulate::ensemble::Evaluator;
+use crate::simulate::misfit::distances;
+use crate::simulate::{Assessment, assess_on, step_error};
 use crate::solve::control::Stop;
 use crate::solve::{Clash, Solution, relative_gap};
 
@@ -40,7 +45,7 @@ pub enum Status {
     Violated,
     /// It is proved that no plan exists.
     Infeasible,
-    /// No plan was found, and none was ruled out.
+    /// No plan that obeys every rule was found, and none was ruled out. A plan, if given, comes nearest.
     Unknown,
 }
 
@@ -61,6 +66,14 @@ struct Search {
     clash: Option<Clash>,
 }
 
+/// The plan on the draws that its search did not use.
+struct HeldOut {
+    /// The place in the file of each draw that it did use.
+    searched: Vec<usize>,
+    draws: usize,
+    assessment: Assessment,
+}
+
 /// The result of [`Scenario::simulate`](crate::Scenario::simulate) or [`Scenario::solve`](crate::Scenario::solve).
 ///
 /// Its `Display` form is the summary that the command line prints.
@@ -73,6 +86,10 @@ pub struct Report {
     /// `None` for a simulation.
     search: Option<Search>,
     step_error: Option<f64>,
+    aftermath: Option<Aftermath>,
+    /// For each draw, if the scenario has observations.
+    distances: Option<Vec<f64>>,
+    held_out: Option<HeldOut>,
     warnings: Vec<String>,
     provenance: Provenance,
     pub(crate) seconds: f64,
@@ -85,8 +102,12 @@ impl Report {
         warnings: Vec<String>,
         provenance: Provenance,
     ) -> Result<Self> {
-        let assessment = assess(&model, &plan)?;
-        Ok(Self::new(model, Some((plan, assessment)), None, warnings, provenance))
+        let (assessment, mut warnings) = (assess_on(&model, &plan, Evaluator::Lanes)?, warnings);
+        let distances = distances(&model, &plan, &model.draws().points).unwrap_or_else(|error| {
+            warnings.push(format!("the distance is left out: {}", error.message()));
+            None
+        });
+        Ok(Self { distances, ..Self::new(model, Some((plan, assessment)), None, warnings, provenance) })
     }
 
     pub(crate) fn of_solution(
@@ -100,6 +121,24 @@ impl Report {
         Self::new(model, plan, Some(Search { bound, method, stopped, clash }), warnings, provenance)
     }
 
+    /// Checks the plan again on the `others`, which are all the draws but those at the places `searched`.
+    pub(crate) fn check_on(&mut self, others: Draws, searched: Vec<usize>) {
+        let Some(plan) = &self.plan else { return };
+        let (draws, model) = (others.len(), Model { draws: Some(Arc::new(others)), ..(*self.model).clone() });
+        let assessment = assess_on(&model, plan, Evaluator::Lanes).unwrap_or_else(|error| {
+            self.warnings.push(format!("the plan cannot be run on the other draws: {}", error.message()));
+            Assessment::default()
+        });
+        let broken = assessment.violations.iter().filter(|v| matches!(v.rule, "limit" | "negative"));
+        self.warnings.extend(broken.take(grid::MAX_ROWS).map(|violation| {
+            format!(
+                "on the {draws} draws that the search did not use, {}; --search-draws uses more",
+                violation.message
+            )
+        }));
+        self.held_out = Some(HeldOut { searched, draws, assessment });
+    }
+
     fn new(
         model: Arc<Model>,
         plan: Option<(Plan, Assessment)>,
@@ -110,8 +149,10 @@ impl Report {
         let (plan, assessment) = plan.unzip();
         let least = Plan::baseline(&model);
         let compared = plan.as_ref().is_some_and(|plan| search.is_some() || *plan != least);
-        let (baseline, step_error) =
-            rayon::join(|| compared.then(|| assess(&model, &least)), || step_error(&model, plan.as_ref()?));
+        let (baseline, (step_error, aftermath)) = rayon::join(
+            || compared.then(|| assess_on(&model, &least, Evaluator::Lanes)),
+            || rayon::join(|| step_error(&model, plan.as_ref()?), || Aftermath::of(&model, plan.as_ref()?)),
+        );
         let baseline = baseline.and_then(|baseline| {
             baseline
                 .inspect_err(|error| {
@@ -128,7 +169,24 @@ impl Report {
             let share = 100.0 * error;
             warnings.push(format!("halving the substep changes a result by {share:.2}%: the step is too coarse; raise `substeps` under [time]"));
         }
+        // A run with nothing to decide has no plan to be misled by.
+        warnings.extend(
+            aftermath.as_ref().filter(|_| model.decided().is_some()).and_then(|left| left.warning(&model)),
+        );
+        warnings.extend(
+            model.draws.iter().filter(|draws| draws.len() >= 10 && draws.effective_size() < 9.999).map(
+                |draws| {
+                    format!(
+                        "the draws' weights leave an effective sample size of only {:.1}",
+                        draws.effective_size()
+                    )
+                },
+            ),
+        );
         Self {
+            aftermath,
+            distances: None,
+            held_out: None,
             model,
             plan,
             assessment: assessment.unwrap_or_default(),
@@ -141,10 +199,16 @@ impl Report {
         }
     }
 
+    /// From the observations; with draws, the mean.
+    fn distance(&self) -> Option<f64> {
+        Some(crate::model::risk::mean(self.distances.as_ref()?, &self.model.draws().weights))
+    }
+
     /// What was established.
     pub fn status(&self) -> Status {
         match (self.search.as_ref().map(|search| search.stopped), &self.plan) {
             (None, _) if !self.assessment.violations.is_empty() => Status::Violated,
+            _ if !self.assessment.violations.is_empty() => Status::Unknown,
             (Some(Stop::Proved), Some(_)) => Status::Optimal,
             (Some(Stop::Proved), None) => Status::Infeasible,
             (_, Some(_)) => Status::Feasible,
@@ -183,7 +247,8 @@ impl Report {
         format!("{:#}", json::report(self))
     }
 
-    /// Writes `result.json`, `plan.csv` and `trajectory.csv` into `folder`, each whole or not at all.
+    /// Writes `result.json`, `plan.csv` and `trajectory.csv` into `folder`, and with draws `outcomes.csv`,
+    /// each whole or not at all.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<()> {
         let folder = folder.as_ref();
         crate::workers::run(None, || files::write(self, folder))

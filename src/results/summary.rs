@@ -3,10 +3,12 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::grid::{self, MAX_ROWS, table};
-use super::{Report, Status};
+use super::{HeldOut, Report, Status};
 use crate::error::printable;
 use crate::model::array::Array;
+use crate::model::risk::quantiles;
 use crate::model::{Quantity, Sense};
+use crate::simulate::aftermath::{Aftermath, Epidemic};
 use crate::simulate::{Assessment, figure};
 use crate::solve::control::Stop;
 
@@ -19,10 +21,13 @@ impl Display for Report {
         {
             grid::plan(f, &self.model, lever, sequences)?;
         }
+        self.plan.iter().try_for_each(|plan| grid::settings(f, &self.model, plan))?;
         self.outcomes(f)?;
         self.limits(f)?;
         writeln!(f)?;
         self.verdict(f)?;
+        self.evidence(f)?;
+        self.end_state(f)?;
         if let Some(error) = self.step_error {
             writeln!(f, "Halving the substep changes the results by at most {error:.1e} of their size.")?;
         }
@@ -42,10 +47,16 @@ impl Report {
         if self.assessment.outcomes.is_empty() {
             return Ok(());
         }
-        let columns: Vec<&Assessment> = [&self.assessment].into_iter().chain(&self.baseline).collect();
-        let mut rows = vec![
-            ["Outcome", "This plan", "Baseline"][..=columns.len()].iter().map(|s| s.to_string()).collect(),
+        let columns = [
+            ("This plan", Some(&self.assessment)),
+            ("On other draws", self.held_out.as_ref().map(|held_out| &held_out.assessment)),
+            ("Baseline", self.baseline.as_ref()),
         ];
+        let (headings, columns): (Vec<&str>, Vec<&Assessment>) =
+            columns.into_iter().filter_map(|(heading, own)| Some((heading, own?))).unzip();
+        let interval = self.model.draws.as_ref().map(|_| "This plan's central 90%");
+        let mut rows =
+            vec![["Outcome"].into_iter().chain(headings).chain(interval).map(str::to_owned).collect()];
         for (at, Quantity { name, title, unit, node }) in self.model.outcomes.iter().enumerate() {
             let by = self.model.graph[*node]
                 .shape
@@ -56,14 +67,27 @@ impl Report {
             let figures = columns
                 .iter()
                 .map(|column| column.outcomes.get(at).map_or_else(|| "-".to_owned(), |array| span_of(array)));
-            rows.push([heading].into_iter().chain(figures).collect());
+            let interval = match &self.assessment.by_draw[at][..] {
+                [values] => Some(quantiles(values, &self.model.draws().weights, &[0.05, 0.95])),
+                _ => None,
+            };
+            let interval = interval.map(|values| span_of(&Array { shape: Default::default(), values }));
+            rows.push([heading].into_iter().chain(figures).chain(interval).collect());
         }
         writeln!(f)?;
         table(f, &rows, |column| column == 0)
     }
 
     fn limits(&self, f: &mut Formatter) -> fmt::Result {
-        let rows = self.model.limits.iter().zip(&self.assessment.limits).map(|(limit, result)| {
+        let others = self.held_out.iter().map(|held_out| (&held_out.assessment, ", on other draws"));
+        let results = [(&self.assessment, "")].into_iter().chain(others).flat_map(|(assessment, whose)| {
+            self.model
+                .limits
+                .iter()
+                .zip(&assessment.limits)
+                .map(move |(limit, result)| (limit, result, whose))
+        });
+        let rows = results.map(|(limit, result, whose)| {
             let slack = |at: &usize| {
                 let room = (result.limit.values[*at] - result.value.values[*at])
                     / result.limit.values[*at].abs().max(1e-300);
@@ -79,7 +103,7 @@ impl Report {
             };
             let name = self.model.element_name(&limit.name, &result.value.shape, tightest);
             vec![
-                format!("Limit {name}"),
+                format!("Limit {name}{whose}"),
                 format!("{} ({} {})", figure(value), limit.sense.words(), figure(bound)),
                 state,
             ]
@@ -89,6 +113,63 @@ impl Report {
             writeln!(f)?;
         }
         table(f, &rows, |_| true)
+    }
+
+    /// What the figures rest on.
+    fn evidence(&self, f: &mut Formatter) -> fmt::Result {
+        if let Some(draws) = &self.model.draws {
+            let proof =
+                if self.bound().is_some() { ", and what is proved holds for those draws alone" } else { "" };
+            writeln!(f, "Outcomes are means over {} draws{proof}.", draws.len())?;
+        }
+        if let Some((HeldOut { draws, .. }, value)) =
+            self.held_out.as_ref().and_then(|own| Some((own, own.assessment.value?)))
+        {
+            writeln!(
+                f,
+                "On the {draws} other draws, which the search did not use, the goal is {}.",
+                figure(value)
+            )?;
+        }
+        self.distance()
+            .iter()
+            .try_for_each(|own| writeln!(f, "Distance from the observations: {}.", figure(*own)))
+    }
+
+    fn end_state(&self, f: &mut Formatter) -> fmt::Result {
+        let Some(Aftermath { step, compartments, epidemic }) = &self.aftermath else { return Ok(()) };
+        let unit = self.model.calendar.unit_name();
+        let rounded =
+            |array: &Array, scale: f64| span_of(&array.map(|value| (100.0 * scale * value).round() / 100.0));
+        let figures: Vec<String> = match epidemic {
+            Some(Epidemic { prevalence, growth, reproduction_number }) => {
+                let infected = format!("{} infected", figure(prevalence.values.iter().sum()));
+                let number = reproduction_number.iter().map(|number| format!("R {}", rounded(number, 1.0)));
+                [infected, format!("growth {}% a {unit}", rounded(growth, 100.0))]
+                    .into_iter()
+                    .chain(number)
+                    .collect()
+            }
+            None => self
+                .model
+                .compartments()
+                .zip(compartments)
+                .map(|(name, people)| format!("{name} {}", figure(*people)))
+                .collect(),
+        };
+        writeln!(f, "Left after {unit} {}: {}.", step + 1, figures.join(", "))
+    }
+
+    fn violations(&self, f: &mut Formatter) -> fmt::Result {
+        let violations = &self.assessment.violations;
+        violations
+            .iter()
+            .take(MAX_ROWS)
+            .try_for_each(|violation| writeln!(f, "  {}", printable(&violation.message)))?;
+        match violations.len().saturating_sub(MAX_ROWS) {
+            0 => Ok(()),
+            more => writeln!(f, "  and {more} more; --json lists them all"),
+        }
     }
 
     fn verdict(&self, f: &mut Formatter) -> fmt::Result {
@@ -103,14 +184,7 @@ impl Report {
                 return writeln!(f, "Feasible: the {plan} obeys every rule.{value}");
             }
             writeln!(f, "Violated: the {plan} breaks these rules.{value}")?;
-            violations
-                .iter()
-                .take(MAX_ROWS)
-                .try_for_each(|violation| writeln!(f, "  {}", printable(&violation.message)))?;
-            return match violations.len().saturating_sub(MAX_ROWS) {
-                0 => Ok(()),
-                more => writeln!(f, "  and {more} more; --json lists them all"),
-            };
+            return self.violations(f);
         };
         let beyond = if goal.is_some_and(|goal| goal.maximize) { "above" } else { "below" };
         let proof = match (search.bound, self.gap()) {
@@ -128,6 +202,13 @@ impl Report {
             (Status::Optimal, _) => writeln!(f, "Proved optimal:{value} {proof}")?,
             (Status::Feasible, _) => writeln!(f, "Feasible, but not proved optimal:{value} {proof}")?,
             (_, Some(clash)) => writeln!(f, "Infeasible: {}.", printable(&clash.message))?,
+            _ if self.plan.is_some() => {
+                writeln!(
+                    f,
+                    "Unknown: no plan found obeys every rule, though none was ruled out. This one comes nearest:"
+                )?;
+                self.violations(f)?
+            }
             _ => writeln!(f, "Unknown: no plan was found, and none was ruled out.")?,
         }
         let stopped = match search.stopped {

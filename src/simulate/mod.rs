@@ -1,5 +1,8 @@
-//! What a plan achieves and which rules it breaks, by the reference evaluator.
+//! What a plan achieves and which rules it breaks.
 
+pub(crate) mod aftermath;
+pub(crate) mod draws_file;
+pub(crate) mod ensemble;
 pub(crate) mod misfit;
 pub(crate) mod plan_file;
 pub(crate) mod pool;
@@ -7,15 +10,18 @@ mod violation;
 
 use std::sync::Arc;
 
+use ensemble::{Ensemble, Evaluator};
 pub(crate) use violation::Violation;
 
-use crate::engine::reference::{self, Run};
 use crate::error::Result;
 use crate::model::array::Array;
-use crate::model::graph::NodeId;
+use crate::model::calendar::Steps;
+use crate::model::graph::{NodeId, Op};
 use crate::model::plan::Plan;
-use crate::model::{Model, Stepping};
+use crate::model::risk::Risk;
+use crate::model::{Limit, Model, Stepping};
 
+/// A limit that must hold in every draw has the figures of the worst.
 pub(crate) struct LimitResult {
     pub value: Arc<Array>,
     pub limit: Arc<Array>,
@@ -28,6 +34,8 @@ pub(crate) struct LimitResult {
 pub(crate) struct Assessment {
     pub value: Option<f64>,
     pub outcomes: Vec<Arc<Array>>,
+    /// For each outcome and element, its value in each draw. Empty without draws, and for a figure of all of them.
+    pub by_draw: Vec<Vec<Vec<f64>>>,
     pub limits: Vec<LimitResult>,
     pub violations: Vec<Violation>,
 }
@@ -41,35 +49,63 @@ fn results(model: &Model) -> Vec<NodeId> {
         .collect()
 }
 
+/// By the reference evaluator.
 pub(crate) fn assess(model: &Model, plan: &Plan) -> Result<Assessment> {
+    assess_on(model, plan, Evaluator::Reference)
+}
+
+pub(crate) fn assess_on(model: &Model, plan: &Plan, evaluator: Evaluator) -> Result<Assessment> {
     let sides = model.limits.iter().flat_map(|limit| [limit.value, limit.limit, limit.scale]);
-    let run = reference::run(
-        model,
-        plan,
-        &[model.given_point()],
-        model.substeps,
-        &results(model).into_iter().chain(sides).collect::<Vec<_>>(),
-        None,
-    )?;
-    let mut assessment = Assessment { violations: violation::of_rules(model, plan), ..Assessment::default() };
-    assessment
-        .violations
-        .extend(run.negatives.iter().map(|negative| violation::of_compartment(model, negative)));
-    let Some(results) = run.results else { return Ok(assessment) };
-    assessment.value = model.goal.as_ref().map(|goal| results[&goal.node].values[0]);
-    assessment.outcomes = model.outcomes.iter().map(|outcome| Arc::clone(&results[&outcome.node])).collect();
-    for limit in &model.limits {
-        let [value, bound, scale] =
-            [limit.value, limit.limit, limit.scale].map(|node| Arc::clone(&results[&node]));
-        let broken = (0..value.values.len())
-            .filter(|at| !limit.holds(value.values[*at], bound.values[*at], scale.values[*at]));
-        let result = LimitResult { broken: broken.collect(), value, limit: bound };
-        assessment
-            .violations
-            .extend(result.broken.iter().map(|element| violation::of_limit(model, limit, &result, *element)));
-        assessment.limits.push(result);
+    let wanted: Vec<NodeId> = results(model).into_iter().chain(sides).collect();
+    let ensemble = Ensemble::run(model, plan, &wanted, evaluator)?;
+    let mut violations = violation::of_rules(model, plan);
+    violations.extend(ensemble.negatives.iter().map(|negative| violation::of_compartment(model, negative)));
+    if !ensemble.is_whole() {
+        return Ok(Assessment { violations, ..Assessment::default() });
     }
-    Ok(assessment)
+    let is_finite = |node: &NodeId| ensemble.summary(*node).values.iter().all(|value| value.is_finite());
+    if let Some(node) = wanted.iter().find(|node| model.graph[**node].needs.risk && !is_finite(node)) {
+        let span = model.graph[*node].span.as_ref().unwrap_or(&model.span);
+        return Err(span.error("this is not a finite number").hint("look for a division by zero"));
+    }
+    let limits: Vec<LimitResult> = model.limits.iter().map(|limit| reach(model, limit, &ensemble)).collect();
+    for (limit, result) in model.limits.iter().zip(&limits) {
+        violations
+            .extend(result.broken.iter().map(|element| violation::of_limit(model, limit, result, *element)));
+    }
+    let by_draw = |node: NodeId| match model.draws.is_some() && !model.graph[node].needs.risk {
+        true => ensemble.by_draw(node),
+        false => Vec::new(),
+    };
+    Ok(Assessment {
+        value: model.goal.as_ref().map(|goal| ensemble.summary(goal.node).values[0]),
+        outcomes: model.outcomes.iter().map(|outcome| ensemble.summary(outcome.node)).collect(),
+        by_draw: model.outcomes.iter().map(|outcome| by_draw(outcome.node)).collect(),
+        limits,
+        violations,
+    })
+}
+
+fn reach(model: &Model, limit: &Limit, ensemble: &Ensemble) -> LimitResult {
+    let [values, bounds, scales] = [limit.value, limit.limit, limit.scale].map(|node| ensemble.by_draw(node));
+    let worst = |element: usize| {
+        let sides = |draw| {
+            [&values, &bounds, &scales].map(|side| *side[element].get(draw).unwrap_or(&side[element][0]))
+        };
+        let badness = |&[value, bound, scale]: &[f64; 3]| {
+            let excess =
+                limit.sense.signs().iter().map(|sign| sign * (value - bound)).fold(f64::MIN, f64::max);
+            (!limit.holds(value, bound, scale), excess)
+        };
+        let draws = (1..values[element].len().max(bounds[element].len())).map(sides);
+        draws.fold(sides(0), |worst, next| if badness(&next) > badness(&worst) { next } else { worst })
+    };
+    let worst: Vec<[f64; 3]> = (0..values.len()).map(worst).collect();
+    let side = |at: usize| {
+        Arc::new(Array::from_fn(model.graph[limit.value].shape.clone(), |element| worst[element][at]))
+    };
+    let broken = (0..worst.len()).filter(|at| !limit.holds(worst[*at][0], worst[*at][1], worst[*at][2]));
+    LimitResult { value: side(0), limit: side(1), broken: broken.collect() }
 }
 
 /// The largest relative change in a result, or in the final state, from halving the substep.
@@ -78,29 +114,41 @@ pub(crate) fn step_error(model: &Model, plan: &Plan) -> Option<f64> {
     if model.stepping == Stepping::Difference {
         return None;
     }
-    let wanted = results(model);
+    let (mut model, last) = (model.clone(), Steps::only(model.steps() - 1));
+    let final_state = |state: usize| {
+        let graph = &mut model.graph;
+        let people = graph.add_shaped(Op::State(state), graph[model.states[state].initial].shape.clone())?;
+        graph.add(Op::AtEnd(people)).and_then(|people| graph.add(Op::Total(people, last)))
+    };
+    let compartments = model.states.iter().filter(|state| state.compartment.is_some()).count();
+    let state: Vec<NodeId> = (0..compartments).map(final_state).collect::<Result<_>>().ok()?;
+    // A probability moves in jumps, which say nothing of the step.
+    let is_smooth = |node: &NodeId| {
+        !model
+            .graph
+            .reachable([*node])
+            .iter()
+            .any(|x| matches!(model.graph[*x].op, Op::Risk(Risk::Probability, _)))
+    };
+    let groups: Vec<Vec<NodeId>> =
+        results(&model).into_iter().filter(is_smooth).map(|x| vec![x]).chain([state]).collect();
     let figures = |substeps| {
-        let Run { results, last_state, .. } =
-            reference::run(model, plan, &[model.given_point()], substeps, &wanted, None).ok()?;
-        let compartments =
-            last_state.iter().zip(&model.states).filter(|(_, state)| state.compartment.is_some());
-        let state: Vec<f64> = compartments.flat_map(|(array, _)| array.values.clone()).collect();
-        results.map(|results| {
-            wanted.iter().map(|node| results[node].values.clone()).chain([state]).collect::<Vec<_>>()
-        })
+        let model = Model { substeps, ..model.clone() };
+        let ensemble = Ensemble::run(&model, plan, &groups.concat(), Evaluator::Lanes)
+            .ok()
+            .filter(Ensemble::is_whole)?;
+        let values = |group: &Vec<NodeId>| {
+            group.iter().flat_map(|node| ensemble.summary(*node).values.clone()).collect()
+        };
+        Some(groups.iter().map(values).collect::<Vec<Vec<f64>>>())
     };
     let change = |(coarse, fine): (Vec<f64>, Vec<f64>)| {
         let size = coarse.iter().chain(&fine).fold(0.0, |size: f64, value| size.max(value.abs()));
         let difference = coarse.iter().zip(&fine).fold(0.0, |most: f64, (a, b)| most.max((a - b).abs()));
         if size > -model.floor() { difference / size } else { 0.0 }
     };
-    Some(
-        figures(model.substeps)?
-            .into_iter()
-            .zip(figures(2 * model.substeps)?)
-            .map(change)
-            .fold(0.0, f64::max),
-    )
+    let (coarse, fine) = rayon::join(|| figures(model.substeps), || figures(2 * model.substeps));
+    Some(coarse?.into_iter().zip(fine?).map(change).fold(0.0, f64::max))
 }
 
 /// A number for people: seven significant digits.

@@ -12,18 +12,18 @@ use crate::model::Model;
 use crate::model::array::Axis;
 use crate::model::calendar::End;
 use crate::model::dimension::Dimension;
-use crate::model::lever::Lever;
-use crate::model::plan::Plan;
+use crate::model::plan::{Outline, Plan};
 use crate::scenario::FORMAT;
 
 const COLUMNS: [&str; 4] = ["lever", "from", "to", "value"];
 
-pub(crate) fn read(model: &Model, path: &Path, files: &mut Files) -> Result<Plan> {
+/// The file must give every step of each lever's window that comes before the step `until`.
+pub(crate) fn read(model: &Model, path: &Path, until: usize, files: &mut Files) -> Result<Plan> {
     if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
         let sheet = sheet_of_result(&path.display().to_string(), &files.json(path)?)?;
-        return from_records(model, &Records::new(&sheet, 0)?);
+        return from_records(model, &Records::new(&sheet, 0)?, until);
     }
-    from_records(model, &files.table(path, &ReadOptions::default())?.records(&COLUMNS)?)
+    from_records(model, &files.table(path, &ReadOptions::default())?.records(&COLUMNS)?, until)
 }
 
 fn sheet_of_result(name: &str, result: &Value) -> Result<Sheet> {
@@ -47,7 +47,7 @@ fn sheet_of_result(name: &str, result: &Value) -> Result<Sheet> {
     Ok(Sheet::new(name.to_owned(), [header].into_iter().chain(body).collect(), None))
 }
 
-fn from_records(model: &Model, records: &Records) -> Result<Plan> {
+fn from_records(model: &Model, records: &Records, until: usize) -> Result<Plan> {
     let [lever_column, from, to, value] = COLUMNS.map(|name| records.column(name));
     let (lever_column, value) = (lever_column?, value?);
     let (firsts, lasts) = (steps(model, records, from?, End::First)?, steps(model, records, to?, End::Last)?);
@@ -55,21 +55,26 @@ fn from_records(model: &Model, records: &Records) -> Result<Plan> {
     check_dates(model, records, "to_date", &lasts, End::Last)?;
     let label_columns = label_columns(model, records)?;
     let mut plan = Plan::baseline(model);
+    let levers: Vec<Outline> = model.outlines().collect();
     let mut given: Vec<Vec<Vec<bool>>> =
-        model.levers.iter().map(|lever| vec![vec![false; model.steps()]; lever.cells.len()]).collect();
+        levers.iter().map(|lever| vec![vec![false; model.steps()]; lever.over.size()]).collect();
 
     for ((row, first), last) in records.rows.iter().zip(firsts).zip(lasts) {
         let here = |error| records.sheet.place(row, error);
-        let (name, names) =
-            (records.label(row, lever_column)?, || model.levers.iter().map(|lever| lever.name.as_str()));
+        let (name, names) = (records.label(row, lever_column)?, || levers.iter().map(|lever| lever.name));
         let at = names()
             .position(|own| own == name)
             .or_else(|| names().position(|own| label::key(own) == label::key(name)));
         let at = at.ok_or_else(|| {
             here(Error::input(format!("there is no lever `{name}`")).suggest(name, names()))
         })?;
-        let lever = &model.levers[at];
-        let level = model.dimensions[lever.choose].require(records.label(row, value)?).map_err(here)?;
+        let lever = levers[at];
+        let setting = match lever.choose {
+            Some(levels) => {
+                model.dimensions[levels].require(records.label(row, value)?).map_err(here)? as f64
+            }
+            None => records.sheet.numbers(&[row], value, &records.title(value))?[0],
+        };
         if first > last {
             return Err(here(Error::input("`from` comes after `to`")));
         }
@@ -77,7 +82,7 @@ fn from_records(model: &Model, records: &Records) -> Result<Plan> {
             if let Some(step) =
                 (first..=last).find(|step| std::mem::replace(&mut given[at][cell][*step], true))
             {
-                let whose = model.element_name(&lever.name, &lever.over, cell);
+                let whose = model.element_name(lever.name, lever.over, cell);
                 let hint = match lever.over.axes().find(|axis| label_columns[axis.dimension].is_none()) {
                     Some(axis) => format!("add a column `{}`", model.dimensions[axis.dimension].name),
                     None => "`from` and `to` are both included, so rows must not overlap".to_owned(),
@@ -86,22 +91,23 @@ fn from_records(model: &Model, records: &Records) -> Result<Plan> {
                     Error::input(format!("step {} of {whose} is given twice", step + 1)).hint(hint),
                 ));
             }
-            plan.levels[at][cell][first..=last].fill(level as _);
+            (first..=last).for_each(|step| plan.set(lever, cell, step, setting));
         }
     }
 
-    for (lever, given) in model.levers.iter().zip(given) {
-        for (cell, (rules, given)) in lever.cells.iter().zip(given).enumerate() {
-            if let Some(step) = rules.window.iter().find(|step| !given[*step]) {
-                let whose = model.element_name(&lever.name, &lever.over, cell);
+    for (lever, given) in levers.iter().zip(given) {
+        for (cell, given) in given.iter().enumerate() {
+            if let Some(step) = lever.window.iter().find(|step| *step < until && !given[*step]) {
+                let whose = model.element_name(lever.name, lever.over, cell);
                 let hint = format!(
                     "a plan gives every step from {} to {}",
-                    rules.window.first + 1,
-                    rules.window.last + 1
+                    lever.window.first + 1,
+                    until.min(lever.window.last + 1)
                 );
                 return Err(Error::input(format!(
-                    "{} has no level for {whose} in step {}",
+                    "{} has no {} for {whose} in step {}",
                     records.sheet.name,
+                    if lever.choose.is_some() { "level" } else { "setting" },
                     step + 1
                 ))
                 .hint(hint));
@@ -119,7 +125,7 @@ fn label_columns(model: &Model, records: &Records) -> Result<Vec<Option<usize>>>
     };
     let column = |(at, dimension): (usize, &Dimension)| {
         let column = records.optional_column(&dimension.name)?;
-        let is_used = model.levers.iter().any(|lever| lever.over.has(Axis::rows(at)));
+        let is_used = model.outlines().any(|lever| lever.over.has(Axis::rows(at)));
         // Without its column, the plan of one region would pass for that of all.
         let misnamed = records.header.filled().filter(|_| is_used && column.is_none()).find(|other| {
             !is_known(records.header.text(*other))
@@ -164,7 +170,7 @@ fn steps(model: &Model, records: &Records, column: usize, end: End) -> Result<Ve
 /// The cells that a row is for. A plan with no column for a dimension is the same for all of its labels.
 fn cells(
     model: &Model,
-    lever: &Lever,
+    lever: Outline,
     records: &Records,
     row: &Row,
     label_columns: &[Option<usize>],
@@ -177,7 +183,7 @@ fn cells(
                 .require(records.label(row, column)?)
                 .map_err(|error| records.sheet.place(row, error))?;
             (first, free) = (first + position * lever.over.stride(axis), free.without(axis));
-        } else if at != lever.choose && !row.text(column).is_empty() {
+        } else if Some(at) != lever.choose && !row.text(column).is_empty() {
             let error = records
                 .sheet
                 .error(row, format!("the lever `{}` is not decided by {}", lever.name, dimension.name));

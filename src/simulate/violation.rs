@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::{LimitResult, figure};
 use crate::engine::reference::Negative;
+use crate::model::dial::Excursion;
 use crate::model::lever::Breach;
 use crate::model::plan::Plan;
 use crate::model::{Limit, Model};
@@ -56,17 +57,40 @@ pub(super) fn of_rules(model: &Model, plan: &Plan) -> Vec<Violation> {
             }
         }
     }
+    for (dial, sequences) in model.dials.iter().zip(&plan.settings) {
+        for (cell, (travel, sequence)) in dial.cells.iter().zip(sequences).enumerate() {
+            for Excursion { rule, step, found, allowed } in dial.excursions(travel, sequence) {
+                let (found, allowed, step) = (figure(found), figure(allowed), step + 1);
+                let what = match rule {
+                    "window" => format!("is set to {found} in {unit} {step}, outside its window"),
+                    "between" => {
+                        format!("is set to {found} in {unit} {step}, but can go no further than {allowed}")
+                    }
+                    "change_at" => format!("changes in {unit} {step}, when no change is allowed"),
+                    _ => format!("moves by {found} in {unit} {step}, but max_step is {allowed}"),
+                };
+                violations.push(Violation {
+                    rule,
+                    name: dial.name.clone(),
+                    labels: owned(model.labels(&dial.over, cell)),
+                    step: Some(step),
+                    message: format!("{} {what}", model.element_name(&dial.name, &dial.over, cell)),
+                });
+            }
+        }
+    }
     violations
 }
 
 pub(super) fn of_compartment(
     model: &Model,
-    &Negative { state, element, step, value, .. }: &Negative,
+    &Negative { state, element, draw, step, value }: &Negative,
 ) -> Violation {
     let name = model.states[state].compartment.clone().unwrap_or_default();
     let shape = &model.graph[model.states[state].initial].shape;
     let (whose, unit) = (model.element_name(&name, shape, element), model.calendar.unit_name());
-    let message = format!("{whose} goes negative in {unit} {}, to {}", step + 1, figure(value));
+    let draw = model.draws.as_ref().map_or_else(String::new, |_| format!(" of draw {}", draw + 1));
+    let message = format!("{whose} goes negative in {unit} {}{draw}, to {}", step + 1, figure(value));
     Violation {
         rule: "negative",
         name,
@@ -82,7 +106,10 @@ pub(super) fn of_limit(model: &Model, limit: &Limit, result: &LimitResult, eleme
     let [value, bound] =
         [value, bound].map(|x| if figure(value) == figure(bound) { x.to_string() } else { figure(x) });
     let whose = model.element_name(&limit.name, shape, element);
-    let message = format!("limit {whose} is {value}, but must be {} {bound}", limit.sense.words());
+    let is_by_draw =
+        model.draws.is_some() && [limit.value, limit.limit].iter().all(|side| !model.graph[*side].needs.risk);
+    let draw = if is_by_draw { " in the worst draw" } else { "" };
+    let message = format!("limit {whose} is {value}{draw}, but must be {} {bound}", limit.sense.words());
     Violation {
         rule: "limit",
         name: limit.name.clone(),

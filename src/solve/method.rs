@@ -60,7 +60,8 @@ pub(crate) struct Strategy {
     pub sequences: Option<f64>,
     /// In one step of one unit.
     pub operations: usize,
-    method: Method,
+    /// `None` where there are dials.
+    method: Option<Method>,
 }
 
 impl Strategy {
@@ -85,12 +86,20 @@ impl Strategy {
             units: units.len(),
             sequences: counts.map(|counts| counts.iter().map(|count| count.0).fold(0.0, f64::max)),
             operations,
-            method,
+            method: Some(method),
         })
     }
 
+    pub(super) fn of_dials(operations: usize) -> Self {
+        Self { independent: None, units: 1, sequences: None, operations, method: None }
+    }
+
+    pub fn has_dials(&self) -> bool {
+        self.method.is_none()
+    }
+
     pub(super) fn run(&self, model: &Model, units: &[Unit], control: &Control) -> Found {
-        match self.method {
+        match self.method.unwrap_or_default() {
             Method::Enumerate => enumerate(units, control),
             Method::Restrict => restrict::search(model, units, control),
             Method::Auto | Method::Bound => priced::search(units, usize::MAX, control),
@@ -98,7 +107,8 @@ impl Strategy {
     }
 
     pub fn describe(&self) -> String {
-        let search = match (self.method, self.sequences) {
+        let Some(method) = self.method else { return super::continuous::METHOD.to_owned() };
+        let search = match (method, self.sequences) {
             (Method::Restrict, _) => {
                 return "restriction to decision days, with a bound for the free problem".to_owned();
             }
@@ -106,7 +116,7 @@ impl Strategy {
             (_, Some(_)) => "forward search under a backward bound",
             (_, None) => "local search under a backward bound",
         };
-        match (&self.independent, self.method) {
+        match (&self.independent, method) {
             (Some(dimension), Method::Enumerate) => {
                 format!("{search} for each {dimension}, then an exact knapsack")
             }

@@ -4,11 +4,13 @@ mod automaton;
 mod bound;
 mod clash;
 mod climb;
+mod continuous;
 pub(crate) mod control;
 mod enumerate;
 mod frontier;
 mod knapsack;
 pub(crate) mod method;
+mod mixed;
 mod priced;
 mod prices;
 mod prove;
@@ -64,7 +66,7 @@ pub(crate) fn relative_gap(value: f64, bound: f64) -> Option<f64> {
 }
 
 fn goal(model: &Model) -> Result<&Goal> {
-    if model.levers.is_empty() {
+    if model.decided().is_none() {
         return Err(model
             .span
             .error("there is nothing to decide")
@@ -78,20 +80,54 @@ fn goal(model: &Model) -> Result<&Goal> {
 /// How `solve` would go about the model.
 pub(crate) fn strategy(model: &Model) -> Result<Strategy> {
     let goal = goal(model)?;
-    let structure = Structure::find(model, goal.node);
+    if !model.dials.is_empty() {
+        return continuous::strategy(model);
+    }
+    let structure = structure(model, &Plan::baseline(model))?;
     let kernel = Kernel::lower(&structure, goal.sign(), LIMIT_TOLERANCE)?;
     Strategy::choose(&structure, &Unit::all(model, &kernel), Method::Auto)
 }
 
+/// That of the problem of choosing the levels, with the dials as in `plan`.
+fn structure(model: &Model, plan: &Plan) -> Result<Structure> {
+    let model = model.for_levels(plan)?;
+    Ok(Structure::find(&model, goal(&model)?.node))
+}
+
 pub(crate) fn solve(model: &Model, method: Method, control: &Control) -> Result<Solution> {
-    let goal = goal(model)?;
-    let structure = Structure::find(model, goal.node);
+    solve_from(model, method, None, control)
+}
+
+/// As [`solve`]. A search of dials starts from the plan `warm`, if given, and from few others.
+pub(crate) fn solve_from(
+    model: &Model,
+    method: Method,
+    warm: Option<&Plan>,
+    control: &Control,
+) -> Result<Solution> {
+    goal(model)?;
+    match (model.levers.is_empty(), model.dials.is_empty()) {
+        (_, true) => levels(model, &Plan::baseline(model), method, control),
+        (true, _) if method != Method::Auto => Err(Error::input(format!(
+            "the method `{}` is for levels, but every lever is a dial",
+            method.name()
+        ))
+        .hint("leave out --method")),
+        (true, _) => continuous::solve(model, &Plan::baseline(model), warm, control),
+        _ => mixed::solve(model, method, warm, control),
+    }
+}
+
+/// The best levels, with the dials as in `around`.
+fn levels(model: &Model, around: &Plan, method: Method, control: &Control) -> Result<Solution> {
+    let (goal, structure) = (goal(model)?, structure(model, around)?);
     let search = |tolerance| -> Result<_> {
         let kernel = Kernel::lower(&structure, goal.sign(), tolerance)?;
         let units = Unit::all(model, &kernel);
         let strategy = Strategy::choose(&structure, &units, method)?;
         let found = strategy.run(model, &units, control);
         let plan = found.plan.as_ref().map(|levels| kernel.plan(model, levels.iter().map(Vec::as_slice)));
+        let plan = plan.map(|plan| Plan { settings: around.settings.clone(), ..plan });
         let checked =
             plan.map(|plan| assess(model, &plan).map(|assessment| (plan, assessment))).transpose()?;
         Ok((strategy, found, checked))

@@ -58,11 +58,15 @@ impl Program {
         Ok(())
     }
 
+    /// The most lanes that a batch of this program has.
+    pub fn widest(&self) -> usize {
+        WIDTHS.into_iter().rfind(|width| width * self.values_per_lane() <= BATCH_VALUES).unwrap_or(1)
+    }
+
     /// Room to run up to `lanes` at once, or fewer if the model is large. Keep it from one run to the next.
     pub fn batch(&self, lanes: usize) -> Batch<'_> {
         let enough = WIDTHS.into_iter().find(|width| *width >= lanes).unwrap_or(MAX_LANES);
-        let fits = |width: &usize| *width <= enough && width * self.values_per_lane() <= BATCH_VALUES;
-        let width = WIDTHS.into_iter().rfind(fits).unwrap_or(1);
+        let width = enough.min(self.widest());
         let memory = vec![0.0; self.registers * width + 8];
         let series = (self.steps + 1) * self.series.len();
         let seeds = if self.variables == Variables::None { 0 } else { series + self.results.len() };

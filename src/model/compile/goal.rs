@@ -1,12 +1,12 @@
 //! The `[goal]` section and its limits.
 
-use super::Compiler;
 use super::terms::Site;
+use super::{Compiler, names};
 use crate::error::Result;
 use crate::input::label;
 use crate::model::arithmetic::Binary;
 use crate::model::graph::{NodeId, Op};
-use crate::model::{Goal, Limit, Sense};
+use crate::model::{EQUALITY_TOLERANCE, Goal, LIMIT_TOLERANCE, Limit, Sense};
 use crate::scenario::document::Item;
 use crate::scenario::expression::{Infix, Term, parse};
 
@@ -104,6 +104,9 @@ impl Compiler<'_> {
         let scale = offset.map_or_else(|| self.graph.number(0.0), Ok)?;
         let [value, limit, scale] = [sides[0], sides[1], scale]
             .map(|side| self.graph.broadcast(side, &shape).map_err(|error| error.at(&item.span)));
-        Ok(Limit { name: name.to_owned(), value: value?, limit: limit?, sense, scale: scale? })
+        let has_dials = !names::section(self.document, names::Kind::Dial)?.is_empty();
+        let tolerance =
+            if sense == Sense::Exactly && has_dials { EQUALITY_TOLERANCE } else { LIMIT_TOLERANCE };
+        Ok(Limit { tolerance, name: name.to_owned(), value: value?, limit: limit?, sense, scale: scale? })
     }
 }

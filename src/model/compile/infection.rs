@@ -9,7 +9,7 @@ use super::terms::Site;
 use crate::error::{Error, Result};
 use crate::model::State;
 use crate::model::arithmetic::Binary;
-use crate::model::array::Shape;
+use crate::model::array::Axis;
 use crate::model::graph::{Graph, NodeId, Op};
 use crate::model::infection::{Infected, Infection, Susceptibility};
 use crate::scenario::expression::{Expression, Term};
@@ -45,7 +45,7 @@ impl Compiler<'_> {
             match (&argument.term, self.bare_dimension(argument)) {
                 (Term::Label(kind), _) if kind == "basic" => susceptibility = Susceptibility::Whole,
                 (Term::Label(kind), _) if kind == "effective" => susceptibility = Susceptibility::Current,
-                (_, Some(dimension)) => kept.push(crate::model::array::Axis::rows(dimension)),
+                (_, Some(dimension)) => kept.push(Axis::rows(dimension)),
                 _ => return Err(site.of(argument).error("expected 'basic', 'effective' or a dimension")),
             }
         }
@@ -57,7 +57,7 @@ impl Compiler<'_> {
         let kept = self.shape(kept);
         let inputs = self.graph.add(Op::State(infection.infected[0].state))?;
         self.graph.infection = Some(infection);
-        self.graph.reproduction_number(susceptibility, &kept, &self.shapes).or_else(|error| {
+        self.graph.reproduction_number(susceptibility, &kept).or_else(|error| {
             self.doubt(inputs, error)?;
             self.graph.broadcast(inputs, &kept)
         })
@@ -190,39 +190,5 @@ impl Compiler<'_> {
         }
         self.graph.infection = Some(infection);
         Ok(())
-    }
-}
-
-impl Graph {
-    /// One number for each element of `kept`. `shapes` are those of the states.
-    pub fn reproduction_number(
-        &mut self,
-        kind: Susceptibility,
-        kept: &Shape,
-        shapes: &[Shape],
-    ) -> Result<NodeId> {
-        use crate::model::infection::MAX_GROUPS;
-        let mut infection =
-            self.infection.clone().ok_or_else(|| Error::input("no flow is marked as infection"))?;
-        if infection.infected.iter().any(|own| shapes[own.state].union(kept) != shapes[own.state]) {
-            return Err(Error::input("not every infected compartment has this dimension"));
-        }
-        let entered = infection.infected.iter().filter(|own| self.constant(own.new_cases).is_none());
-        let groups = entered.map(|own| shapes[own.state].size()).sum::<usize>() / kept.size();
-        if groups > MAX_GROUPS {
-            return Err(Error::input(format!(
-                "new cases fall into {groups} groups, past the limit of {MAX_GROUPS}"
-            ))
-            .hint("ask for one number for each region, as in `reproduction_number(region)`"));
-        }
-        // The operand is never worked out. It tells the graph what the number depends on.
-        let mut inputs = self.number(0.0)?;
-        for node in infection.nodes_mut() {
-            let axes: Vec<_> = self[*node].shape.axes().filter(|axis| !kept.has(*axis)).collect();
-            let part =
-                axes.into_iter().try_fold(*node, |x, axis| self.add(Op::Reduce(Binary::Add, x, axis)))?;
-            inputs = self.binary(Binary::Add, inputs, part)?;
-        }
-        self.add(Op::Reproduction(inputs, kind))
     }
 }

@@ -125,6 +125,7 @@ impl Compiler<'_> {
             calibration,
             uncertain,
             coordinates,
+            draws: None,
             dials,
             title: self.document.optional_text("title")?,
             calendar,
