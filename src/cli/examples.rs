@@ -49,6 +49,9 @@ fn write(example: &Dir, folder: &Path) -> std::io::Result<()> {
     if let Some(parent) = inside.and_then(|path| EXAMPLES.get_dir(path.split('/').next()?)) {
         write(parent, &folder.join(parent.path()))?;
     }
+    example
+        .dirs()
+        .try_for_each(|inner| write(inner, &folder.join(inner.path().file_name().unwrap_or_default())))?;
     example.files().try_for_each(|file| {
         let path = folder.join(file.path().file_name().unwrap_or_default());
         match (inside, file.contents_utf8()) {

@@ -29,7 +29,7 @@ pub(crate) struct Appraised {
 impl Appraisal {
     pub fn new(predictor: Predictor, cut_off: Option<i64>) -> Result<Self> {
         let all = Series::all(predictor.model);
-        let last_day = || all.iter().filter_map(|series| Some(series.day(series.known.last()?))).max();
+        let last_day = || all.iter().filter_map(|series| Some(series.known.last()?.known_day)).max();
         let origin = cut_off.or_else(last_day).unwrap_or(0);
         let (mut periods, mut horizons) = (Vec::new(), Vec::new());
         for series in &all {

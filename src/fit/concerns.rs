@@ -2,13 +2,15 @@
 
 use super::Fitted;
 use super::predict::Prediction;
-use super::samplers::{Edge, Ending, mcmc};
+use super::samplers::{Edge, Ending, best, mcmc};
 use crate::error::quoted_list;
 use crate::model::Model;
 use crate::simulate::figure;
 
 const LEAST_EFFECTIVE_SIZE: f64 = 10.0;
 const GREATEST_R_HAT: f64 = 1.05;
+/// The share of the best distance by which fewer substeps may change it unremarked.
+const COARSE_SEARCH: f64 = 1e-2;
 
 /// The names of the coordinates that have the property, less those of periods that no known point reaches.
 pub(crate) fn coordinates_where(model: &Model, has: impl Fn(usize) -> bool) -> Vec<&str> {
@@ -41,21 +43,36 @@ pub(crate) fn of_sampling(model: &Model, fitted: &Fitted) -> Vec<String> {
     match fitted {
         Fitted::Abc(population) => {
             let reached = population.history.last().map(|generation| generation.threshold);
-            let missed = reached.zip(model.calibration.threshold).filter(|(reached, wanted)| reached > wanted);
+            let missed =
+                reached.zip(model.calibration.threshold).filter(|(reached, wanted)| reached > wanted);
             warnings.extend(missed.map(|(reached, wanted)| {
                 let (reached, wanted) = (figure(reached), figure(wanted));
                 format!("the threshold {wanted} was not reached ({}); the last whole generation, at {reached}, is kept", ending.name())
             }));
         }
-        Fitted::Best(best) if best.starts_at_best == 1 && best.starts > 1 => warnings.push(format!(
-            "only one of {} starts reached the best fit, so there may be a better one; raise `starts` or `evaluations` under [fit]",
-            best.starts
-        )),
-        Fitted::Best(_) => {}
+        Fitted::Best { best, searched } => warnings.extend(of_search(best, *searched)),
         Fitted::Mcmc(chains) => warnings.extend(of_chains(model, chains)),
     }
     if let Ending::Stopped(stop) = ending {
         warnings.push(format!("the fit was stopped before it had finished ({})", stop.name()));
+    }
+    warnings
+}
+
+fn of_search(best: &best::Best, searched: f64) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if best.starts_at_best == 1 && best.starts > 1 {
+        warnings.push(format!(
+            "only one of {} starts reached the best fit, so there may be a better one; raise `starts` or `evaluations` under [fit]",
+            best.starts
+        ));
+    }
+    if (searched - best.misfit).abs() > COARSE_SEARCH * best.misfit.abs() {
+        warnings.push(format!(
+            "the search saw a distance of {} where the model gives {}; raise `search_substeps` under [fit]",
+            figure(searched),
+            figure(best.misfit)
+        ));
     }
     warnings
 }

@@ -20,6 +20,7 @@ use crate::model::calibration::{Distance, FitMethod};
 use crate::model::plan::Plan;
 use crate::model::risk::ranked;
 use crate::model::uncertain::Draws;
+use crate::simulate::misfit::distances;
 use crate::solve::control::Stop;
 
 /// The draws that `best` takes under a likelihood, unless the scenario says how many.
@@ -28,7 +29,11 @@ const LAPLACE_DRAWS: usize = 1000;
 /// What a method found.
 pub(crate) enum Fitted {
     Abc(abc::Population),
-    Best(best::Best),
+    Best {
+        best: best::Best,
+        /// The best point's distance with the substeps of the search.
+        searched: f64,
+    },
     Mcmc(mcmc::Chains),
 }
 
@@ -69,7 +74,8 @@ pub(crate) fn calibrate(
     }
     let variables = if method == FitMethod::Abc { Variables::None } else { Variables::Parameters };
     let given = vec![model.given_point()];
-    target::with(model, plan, variables, |target| match method {
+    let substeps = settings.search_substeps.filter(|_| method == FitMethod::Best);
+    target::with(model, plan, variables, substeps, |target| match method {
         FitMethod::Abc => {
             let resume = checkpoints.map(|checkpoints| checkpoints.read(model)).transpose()?.flatten();
             let save =
@@ -85,7 +91,12 @@ pub(crate) fn calibrate(
                 given,
                 likelihood,
             };
-            best::search(target, &settings, run).map(Fitted::Best)
+            let mut best = best::search(target, &settings, run)?;
+            let searched = best.misfit;
+            if substeps.is_some() {
+                measure_again(model, plan, &mut best)?;
+            }
+            Ok(Fitted::Best { best, searched })
         }
         FitMethod::Mcmc => {
             let default = mcmc::Settings::default();
@@ -98,6 +109,18 @@ pub(crate) fn calibrate(
             mcmc::sample(target, &settings, run).map(Fitted::Mcmc)
         }
     })
+}
+
+/// Replaces the distances of a coarse search by those of the model as it is written.
+fn measure_again(model: &Model, plan: &Plan, best: &mut best::Best) -> Result<()> {
+    let points = [&best.sample.draws.points[..], std::slice::from_ref(&best.point)].concat();
+    let mut misfits = distances(model, plan, &points)?.unwrap_or_default();
+    best.misfit = misfits.pop().filter(|misfit| misfit.is_finite()).ok_or_else(|| {
+        Error::input("the best point of the search breaks down with the model's own substeps")
+            .hint("raise `search_substeps` under [fit], or remove it")
+    })?;
+    best.sample.misfits = misfits;
+    Ok(())
 }
 
 fn abc_settings(model: &Model) -> abc::Settings {
@@ -116,7 +139,7 @@ impl Fitted {
     pub fn method(&self) -> FitMethod {
         match self {
             Self::Abc(_) => FitMethod::Abc,
-            Self::Best(_) => FitMethod::Best,
+            Self::Best { .. } => FitMethod::Best,
             Self::Mcmc(_) => FitMethod::Mcmc,
         }
     }
@@ -124,14 +147,14 @@ impl Fitted {
     pub fn sample(&self) -> &Sample {
         match self {
             Self::Abc(population) => &population.sample,
-            Self::Best(best) => &best.sample,
+            Self::Best { best, .. } => &best.sample,
             Self::Mcmc(chains) => &chains.sample,
         }
     }
 
     /// The best point found, and its distance.
     pub fn best(&self) -> (&[f64], f64) {
-        if let Self::Best(best) = self {
+        if let Self::Best { best, .. } = self {
             return (&best.point, best.misfit);
         }
         let sample = self.sample();
@@ -147,7 +170,9 @@ impl Fitted {
     pub fn effective_size(&self) -> Option<f64> {
         match self {
             Self::Abc(population) => population.history.last().map(|generation| generation.effective_size),
-            Self::Best(best) => (best.sample.draws.len() > 1).then(|| best.sample.draws.effective_size()),
+            Self::Best { best, .. } => {
+                (best.sample.draws.len() > 1).then(|| best.sample.draws.effective_size())
+            }
             Self::Mcmc(chains) => chains.mixing.iter().filter_map(|mixing| mixing.bulk_size).reduce(f64::min),
         }
     }

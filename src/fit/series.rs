@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::predict::Period;
 use crate::model::Model;
-use crate::model::calendar::When;
 use crate::model::observation::{Observation, Observed};
 
 pub(super) struct Series<'m> {
@@ -41,17 +40,6 @@ impl<'m> Series<'m> {
         Period { source: self.source, element: self.element, steps: steps.clone() }
     }
 
-    /// The day on which a point becomes known: its date, or the last day of a flow's period if that is later.
-    pub fn day(&self, point: &Observed) -> i64 {
-        let (calendar, Range { start, end }) = (&self.model.calendar, &point.steps);
-        let unit = calendar.unit as i64;
-        let earliest = if self.observation().is_flow { *end as i64 * unit - 1 } else { *start as i64 * unit };
-        point
-            .date
-            .and_then(|date| calendar.day(When::Date(date)).ok())
-            .map_or(earliest, |day| day.max(earliest))
-    }
-
     /// Whether the point is the one that tells of `day`.
     pub fn tells_of(&self, point: &Observed, day: i64) -> bool {
         let days = if self.observation().is_flow {
@@ -59,7 +47,7 @@ impl<'m> Series<'m> {
         } else {
             1
         };
-        (0..days as i64).contains(&(self.day(point) - day))
+        (0..days as i64).contains(&(point.known_day - day))
     }
 
     /// The forecast that nothing changes: the last known value, at the same rate over the point's period.
@@ -76,7 +64,7 @@ impl<'m> Series<'m> {
         let limit = self.model.steps() + usize::from(!self.observation().is_flow);
         let ends = (last.steps.end + length..=limit).step_by(length);
         let day =
-            |end: usize| self.day(last) + (end - last.steps.end) as i64 * self.model.calendar.unit as i64;
+            |end: usize| last.known_day + (end - last.steps.end) as i64 * self.model.calendar.unit as i64;
         ends.map(|end| (day(end), self.period(&(end - length..end)))).collect()
     }
 }

@@ -36,9 +36,10 @@ pub(super) fn with<T>(
     model: &Model,
     plan: &Plan,
     variables: Variables,
+    substeps: Option<usize>,
     work: impl FnOnce(&dyn Target) -> Result<T>,
 ) -> Result<T> {
-    let (priors, misfit) = (priors(model)?, Misfit::new(model)?);
+    let (priors, misfit) = (priors(model)?, Misfit::new(model)?.coarsened(model, substeps));
     if model.observations.is_empty() {
         return Err(model.span.error("the scenario has no observations to fit").hint(
             "add a section such as [observations.deaths], with `model = \"death\"` and `file = \"deaths.csv\"`",

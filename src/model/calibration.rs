@@ -78,6 +78,8 @@ pub(crate) struct Calibration {
     pub starts: Option<usize>,
     pub evaluations: Option<usize>,
     pub draws: Option<usize>,
+    /// For the search of `best` alone.
+    pub search_substeps: Option<usize>,
 
     pub chains: Option<usize>,
     pub warmup: Option<usize>,

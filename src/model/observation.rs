@@ -44,6 +44,8 @@ pub(crate) struct Observed {
     pub steps: Range<usize>,
     /// As the file gives it.
     pub date: Option<Date>,
+    /// The day, from 0, by which both its date and its period have passed.
+    pub known_day: i64,
     pub value: f64,
     /// Not known at the cut-off, so only a forecast may be compared with it.
     pub is_held_out: bool,

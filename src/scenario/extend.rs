@@ -65,15 +65,18 @@ fn check_format(document: &Item) -> Result<()> {
     }
 }
 
-/// Sections merge entry by entry, as do the limits and the keys of a lever that is not declared afresh.
+/// Sections merge entry by entry, as do the limits, the keys of a lever that is not declared afresh, and those
+/// of a variant that says `merge = true`.
 fn merge(base: &mut Entries, own: &Entries, path: &[&str]) {
     if path == ["goal"] {
         own.keys().for_each(|key| drop_opposite_goal(base, key));
     }
-    for (key, item) in own {
+    let is_variant = matches!(path, ["variants", _]);
+    for (key, item) in own.iter().filter(|(key, _)| !(is_variant && *key == "merge")) {
         let merges = match path {
             [] | ["goal"] => true,
             ["levers"] => ["choose", "between", "share"].iter().all(|kind| item.get(kind).is_none()),
+            ["variants"] => item.get("merge").is_some_and(|merge| matches!(merge.value, Value::Flag(true))),
             _ => false,
         };
         match (base.get_mut(key).and_then(Item::entries_mut), &item.value) {

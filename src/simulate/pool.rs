@@ -29,6 +29,7 @@ impl<'p> Pool<'p> {
         // A narrow batch is quicker than a wide one, so few points are spread over all the threads.
         let lanes = points.len().div_ceil(rayon::current_num_threads()).next_power_of_two().min(MAX_LANES);
         let run = |points: &[Vec<f64>]| {
+            let lanes = points.len().next_power_of_two();
             let mut batch = self.take(lanes);
             let mut items = Vec::with_capacity(points.len());
             for points in points.chunks(batch.width()) {

@@ -45,7 +45,12 @@ fn every_example_is_listed_and_stands_alone_when_copied_out() {
         let folder = Folder::new();
         assert_eq!(folder.run(&["new", name, "deep/mine"]).code(), 0);
         let check = folder.json(&["check", "deep/mine"]);
-        assert_eq!(check["warnings"], json!([]), "{name}");
+        // Two remarks on the shipped data are true: some series are synthetic, and a printed matrix is lopsided.
+        let is_known = |warning: &str| {
+            warning.contains("synthetic data") || warning.starts_with("`contacts_work` is much closer")
+        };
+        let warnings = check["warnings"].as_array().unwrap();
+        assert!(warnings.iter().all(|warning| is_known(warning.as_str().unwrap())), "{name}: {warnings:?}");
         let [copy, original] = ["deep/mine", &example(name)].map(|path| folder.json(&["simulate", path]));
         assert_eq!(copy["outcomes"], original["outcomes"], "{name}");
         for variant in check["variants"].as_array().unwrap() {

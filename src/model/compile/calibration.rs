@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::model::calibration::{Calibration, Distance, FitMethod};
 use crate::scenario::document::Item;
 
-const KEYS: [&str; 15] = [
+const KEYS: [&str; 16] = [
     "distance",
     "method",
     "location",
@@ -18,6 +18,7 @@ const KEYS: [&str; 15] = [
     "starts",
     "evaluations",
     "draws",
+    "search_substeps",
     "chains",
     "warmup",
     "samples",
@@ -49,9 +50,10 @@ impl Compiler<'_> {
             uses_pmc,
             percentiles,
             keep_parent: fit.flag("keep_parent")?,
-            starts: count("starts", 1..=10_000)?,
+            starts: count("starts", 1..=1024)?,
             evaluations: count("evaluations", 1..=1_000_000)?,
             draws: count("draws", 0..=100_000)?,
+            search_substeps: count("search_substeps", 1..=1_000_000)?,
             chains: count("chains", 1..=1024)?,
             warmup: count("warmup", 0..=100_000)?,
             samples: count("samples", 1..=100_000)?,

@@ -57,7 +57,7 @@ fn diagnostics(model: &Model, fitted: &Fitted) -> Value {
             ("threshold", json!(population.history.last().map(|generation| generation.threshold))),
             ("generations", json!(population.history)),
         ]),
-        Fitted::Best(best) => {
+        Fitted::Best { best, .. } => {
             fields.extend([("starts", json!(best.starts)), ("starts_at_best", json!(best.starts_at_best))]);
         }
         Fitted::Mcmc(chains) => {

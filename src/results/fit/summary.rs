@@ -97,7 +97,9 @@ impl Fit {
             Fitted::Abc(population) => population.history.last().iter().try_for_each(|last| {
                 write!(f, " Threshold {} in generation {}.", figure(last.threshold), population.history.len())
             }),
-            Fitted::Best(best) => write!(f, " {} of {} starts reached it.", best.starts_at_best, best.starts),
+            Fitted::Best { best, .. } => {
+                write!(f, " {} of {} starts reached it.", best.starts_at_best, best.starts)
+            }
             Fitted::Mcmc(chains) => {
                 let worst = chains.mixing.iter().filter_map(|mixing| mixing.r_hat).reduce(f64::max);
                 write!(f, " {} chains, with R-hat up to {}.", chains.chains, score(worst))

@@ -1,6 +1,8 @@
 //! How far a model's runs lie from its observations.
 
 mod series;
+#[cfg(test)]
+mod tests;
 
 use series::{Series, Sums};
 
@@ -59,6 +61,12 @@ impl Misfit {
         }
         request.steps = series.iter().map(|series| series.end().min(model.steps())).max();
         Ok(Self { series, request, coordinates: model.coordinates.len() })
+    }
+
+    /// The same on runs with fewer substeps, if `substeps` are fewer than the model's.
+    pub fn coarsened(mut self, model: &Model, substeps: Option<usize>) -> Self {
+        self.request.substeps = substeps.map(|substeps| substeps.min(model.substeps));
+        self
     }
 
     pub fn is_empty(&self) -> bool {

@@ -59,6 +59,7 @@ impl Reports<'_> {
                     element,
                     steps,
                     date: timing.date(date),
+                    known_day: date.max(covered.end - 1),
                     value,
                     is_held_out: !is_known,
                 });
