@@ -7,13 +7,8 @@ use crate::support::{Folder, assert_close, assert_mentions, number, scenario, sh
 #[test]
 fn a_row_of_italys_contact_matrix_is_who_has_the_contacts() {
     let Some(data) = shared("data/formats") else { return };
-    let mut people = [0.0; 16];
-    for (age, line) in
-        std::fs::read_to_string(data.join("italy_age_distribution.csv")).unwrap().lines().skip(1).enumerate()
-    {
-        people[(age / 5).min(15)] += line.split_once(',').unwrap().1.parse::<f64>().unwrap();
-    }
-    let ages: Vec<usize> = (0..16).map(|band| 5 * band).collect();
+    let ages: Vec<String> =
+        (0..15).map(|band| format!("{}-{}", 5 * band, 5 * band + 4)).chain(["75+".to_owned()]).collect();
     let folder = scenario(
         "rk4",
         1000,
@@ -21,7 +16,7 @@ fn a_row_of_italys_contact_matrix_is_who_has_the_contacts() {
             "
         time.substeps = 2
         dimensions.age = {ages:?}
-        parameters.N = {{ over = 'age', values = {people:?} }}
+        parameters.N = {{ over = 'age', file = 'italy_age_distribution.csv', column = 'value', regroup = 'sum' }}
         parameters.contacts = {{ over = ['age', 'age'], file = 'italy_prem2021_contacts_all.csv' }}
         parameters.beta = '2 * 0.2 / 22.7369'
         define.C = 'contacts'
@@ -30,7 +25,7 @@ fn a_row_of_italys_contact_matrix_is_who_has_the_contacts() {
         flows.onset = {{ from = 'E', to = 'I', rate = 0.25 }}
         flows.recovery = {{ from = 'I', to = 'R', rate = 0.2 }}
         outcomes.overall = 'sum(final(R)) / sum(N)'
-        outcomes.oldest = \"final(R / N)['75']\""
+        outcomes.oldest = \"final(R / N)['75+']\""
         ),
     );
     let data = data.to_str().unwrap();

@@ -74,6 +74,7 @@ fn a_slip_in_a_setting_is_refused_with_what_was_meant() {
     for (setting, hint) in [
         ("rte=2", "did you mean `rate`?"),
         ("parameters.rte=2", "did you mean `rate`?"),
+        ("parameters.rte.value=2", "did you mean `rate`?"),
         ("compartments.stok=2", "did you mean `stock`?"),
         ("define.inflw=2", "did you mean `inflow`?"),
         ("flows.los=false", "did you mean `loss`?"),

@@ -8,6 +8,8 @@ mod matrix;
 mod observed;
 mod regroup;
 mod source;
+#[cfg(test)]
+mod tests;
 mod timing;
 
 use entries::Wanted;
