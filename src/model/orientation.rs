@@ -5,7 +5,7 @@ use super::array::{Array, Axis};
 use super::graph::Op;
 
 /// The transpose must be this many times closer to reciprocal before it is suspected.
-const CLEARLY_CLOSER: f64 = 2.0;
+const CLEARLY_CLOSER: f64 = 1.5;
 
 /// A parameter that has one dimension twice.
 pub(crate) struct Matrix<'a> {
@@ -31,14 +31,18 @@ pub(crate) fn matrices(model: &Model) -> Vec<Matrix<'_>> {
         let plain =
             graph.constant(parameter.node).filter(|matrix| matrix.shape.axes().count() == 2 && !moves_people);
         // A model that transposes the matrix has already followed the advice.
-        let looks_transposed = plain.filter(|_| !is_turned(parameter.node)).is_some_and(|matrix| {
-            let people = population(model, dimension);
-            let error = unreciprocated(matrix, &people);
-            error > 0.05 && error > CLEARLY_CLOSER * unreciprocated(&matrix.transpose(dimension), &people)
-        });
+        let looks_transposed = plain
+            .filter(|_| !is_turned(parameter.node))
+            .is_some_and(|matrix| is_suspect(matrix, dimension, &population(model, dimension)));
         matrices.push(Matrix { name: &parameter.name, dimension, moves_people, looks_transposed });
     }
     matrices
+}
+
+/// Whether the transpose is clearly closer to reciprocal for these `people`.
+pub(super) fn is_suspect(matrix: &Array, dimension: usize, people: &[f64]) -> bool {
+    let error = unreciprocated(matrix, people);
+    error > 0.05 && error > CLEARLY_CLOSER * unreciprocated(&matrix.transpose(dimension), people)
 }
 
 /// The people in each group at the start.

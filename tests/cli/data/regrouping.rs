@@ -52,7 +52,13 @@ fn a_regrouped_matrix_saved_the_wrong_way_round_is_noticed() {
     let flags =
         ["--data", data.to_str().unwrap(), "--set=compartments.X=N", "--set=parameters.C.file=turned.csv"];
     assert!(!warnings(&folder, &flags[..3]).contains("transpose"));
-    assert_mentions(&warnings(&folder, &flags), &["`transpose(C)`"]);
+    assert_mentions(&warnings(&folder, &flags), &["turned.csv is much closer to reciprocal"]);
+    let turned_back = [&flags[..], &["--set=parameters.C.regroup.transpose=true"]].concat();
+    assert_eq!(warnings(&folder, &turned_back), "[]");
+    folder.assert_values(&turned_back, &[("C['80+', '60-79']", 1.7018246865297835)]);
+    let years = "--set=dimensions.age={ file = 'italy_age_distribution.csv', column = 'group_name' }";
+    let as_given = [&flags[..], &[years, "--set=parameters.C.regroup=false"]].concat();
+    assert_mentions(&warnings(&folder, &as_given), &["`transpose(C)`"]);
 }
 
 fn small(entry: &str) -> Folder {

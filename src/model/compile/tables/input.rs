@@ -138,9 +138,7 @@ impl Input<'_> {
                     _ if Some(period) == first_given => {
                         "a running total gives no amount for its first date; add the total before it".into()
                     }
-                    _ if Some(period) < first_given || first_given.is_none() => {
-                        "add the row, or say what an absent one means, as in `default = 0`".into()
-                    }
+                    _ if self.gaps.is_some() => "add the row; `gaps` fills nothing before the first value".into(),
                     _ => format!(
                         "add the row; or {FILL_GAPS}; or say what an absent row means, as in `default = 0`. Weekly \
                          rows need `period = 7`"

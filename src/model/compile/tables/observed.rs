@@ -116,7 +116,9 @@ impl Reports<'_> {
         // Months differ in length.
         let alike = |a: i64, b: i64| a == b || [a, b].iter().all(|days| (28..=31).contains(days));
         let mut runs = strides.chunk_by(|a, b| alike(a.1, b.1));
-        match runs.find(|run| run[0].1 > timing.period && (run.len() > 2 || is_weekly)) {
+        // Rows that are missing at random also leave a few short strides alike.
+        let is_regular = |run: &[(i64, i64)]| run.len() > 2 && (run[0].1 >= 7 || run.len() == strides.len());
+        match runs.find(|run| run[0].1 > timing.period && (is_weekly || is_regular(run))) {
             Some(&[(day, days), ..]) => Err(about(format!("are {days} days apart from {}", timing.name(day))).hint(format!(
                 "add `period = {days}` if each is a total over those days, or `period = {}` if the rows between are missing",
                 timing.period

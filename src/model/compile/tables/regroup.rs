@@ -9,9 +9,10 @@ use super::lookup::Lookup;
 use crate::error::{Error, Result, quoted_list};
 use crate::input::band::Band;
 use crate::input::files::Files;
-use crate::model::array::Axis;
+use crate::model::array::{Array, Axis};
 use crate::model::dimension::Dimension;
 use crate::model::graph::check_size;
+use crate::model::orientation;
 use crate::scenario::document::Item;
 use crate::scenario::file_keys::{FILE_KEYS, LOOKUP_KEYS};
 
@@ -49,9 +50,32 @@ impl Lookup<'_> {
             Lookup { timing: self.timing, ..Lookup::new(self.name, self.item, self.axes, &dimensions) };
         check_size(source.shape.size())?;
         let entries = source.entries(wanted, files)?;
+        let is_turned = how.flag("transpose")? && is_matrix;
         if self.timing.is_none() {
-            source.complete(&entries, default)?;
+            let whole = Array { shape: source.shape.clone(), values: source.complete(&entries, default)? };
+            if let Some(population) = population.filter(|_| self.is_square()) {
+                let matrix = if is_turned { whole.transpose(axis.dimension) } else { whole };
+                population.check_orientation(&matrix, axis, &table, files);
+            }
         }
+        let stride = |own: Axis| {
+            source.shape.stride(Axis {
+                columns: own.columns != (is_turned && own.dimension == axis.dimension),
+                ..own
+            })
+        };
+        Ok(Entries { list: self.combined(&entries, axis, [&rows, &columns], stride, default), ..entries })
+    }
+
+    /// Adds up the parts of each element, for each day. `stride` is that of an axis in `entries`.
+    fn combined(
+        &self,
+        entries: &Entries,
+        axis: Axis,
+        [rows, columns]: [&Parts; 2],
+        stride: impl Fn(Axis) -> usize,
+        default: Option<f64>,
+    ) -> Vec<Entry> {
         let mut list = Vec::new();
         for element in 0..self.shape.size() {
             let mut parts = vec![(0, 1.0)];
@@ -61,7 +85,7 @@ impl Lookup<'_> {
                     false => &rows[position],
                     true => &columns[position],
                 };
-                let stride = source.shape.stride(own);
+                let stride = stride(own);
                 let spread = |(start, factor): (usize, f64)| {
                     along.iter().map(move |(at, by)| (start + at * stride, factor * by))
                 };
@@ -78,7 +102,7 @@ impl Lookup<'_> {
                 Entry { element, day, value: parts.iter().map(term).sum() }
             }));
         }
-        Ok(Entries { list, ..entries })
+        list
     }
 
     fn with_bands(&self, axis: Axis, banding: &Banding) -> Vec<Dimension> {
@@ -88,7 +112,7 @@ impl Lookup<'_> {
     }
 
     fn population(&self, item: &Item, axis: Axis, model: &[Band], files: &mut Files) -> Result<Population> {
-        item.allow(&[&FILE_KEYS[..], &LOOKUP_KEYS, &["bands"]].concat())?;
+        item.allow(&[&FILE_KEYS[..], &LOOKUP_KEYS, &["bands", "transpose"]].concat())?;
         let axes = [Some(axis)];
         let mut banding =
             Lookup::new("population", item, &axes, self.dimensions).file_bands(0, None, None, files)?;
@@ -169,6 +193,18 @@ impl Population {
             .filter(|(own, _)| first.contains(**own) && second.contains(**own))
             .map(|(_, people)| people)
             .sum()
+    }
+
+    /// Regrouping treats rows and columns differently, so a matrix must be the right way round before it.
+    fn check_orientation(&self, matrix: &Array, axis: Axis, table: &Banding, files: &mut Files) {
+        let people: Vec<f64> = table.bands.iter().map(|band| self.in_both(*band, *band)).collect();
+        if orientation::is_suspect(matrix, axis.dimension, &people) {
+            files.warn(format!(
+                "{} is much closer to reciprocal for this population the other way round; a row must be who has the \
+                 contacts, so check `transpose = true` inside `regroup`, which turns it before it is regrouped",
+                table.file
+            ));
+        }
     }
 
     /// The factors for rows, which are means over people, and for columns, which share out the contacts with a band

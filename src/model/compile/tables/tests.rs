@@ -259,7 +259,7 @@ fn rows_after_the_cut_off_change_nothing_that_is_known() {
             "cumulative = true, smooth = { window = 7, degree = 2 }",
             "dates = 'end', smooth = { window = 3, trailing = true }",
         ] {
-            let entry = format!("observations.y={{ model = 'death', file = 'y.csv', {keys} }}");
+            let entry = format!("observations.y={{ model = 'death', file = 'y.csv', period = 1, {keys} }}");
             let known = files.each_ref().map(|csv| {
                 let mut points =
                     compiled(csv, &[&entry], Some(until)).unwrap().0.observations.remove(0).points;
