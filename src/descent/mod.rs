@@ -3,11 +3,13 @@
 mod start;
 #[cfg(test)]
 mod tests;
+mod units;
 
 use std::sync::mpsc;
 use std::thread;
 
 /// A cost, and its gradient. A cost that is not finite marks a point to keep away from.
+#[derive(Clone)]
 pub(crate) struct Slope {
     pub cost: f64,
     pub gradient: Vec<f64>,

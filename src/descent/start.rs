@@ -1,15 +1,18 @@
-//! One start's descent: basin's L-BFGS-B, begun afresh from the best point for as long as that helps.
+//! One start's descent: a quasi-Newton solver from basin, begun afresh from the best point for as long as that helps.
 
 use std::cell::RefCell;
 
 use basin::{
     BoxBounds, ConstraintDescription, ConstraintSet, Constraints, CostFunction, Executor, FirstOrderState,
-    Gradient, Lbfgsb,
+    Gradient, Lbfgsb, SelectedFirstOrderState, Slsqp,
 };
 
+use super::units::{Secants, Units};
 use super::{Descent, Minimum, Slope};
 
-/// Pairs of steps and changes in gradient that the solver remembers.
+/// Up to this many variables, SLSQP's full matrix of curvature costs little and saves half the evaluations.
+const MAX_DENSE: usize = 40;
+/// Pairs of steps and changes in gradient that L-BFGS-B remembers.
 const MEMORY: usize = 20;
 /// One short step is common in a curved valley, so progress is judged over this many.
 const PATIENCE: usize = 4;
@@ -24,31 +27,43 @@ pub(super) fn descend(descent: &Descent, start: &[f64], evaluate: Evaluate) -> M
     let point = start.iter().zip(bounds).map(|(x, (&lower, &upper))| x.max(lower).min(upper)).collect();
     let best = Minimum { point, cost: f64::INFINITY, evaluations: 0 };
     let left = descent.max_evaluations.max(1);
-    let record = RefCell::new(Record { evaluate, left, best, gradient: Vec::new() });
+    let record = RefCell::new(Record { evaluate, left, best, gradient: Vec::new(), last: None });
     let first = record.borrow().best.point.clone();
     let _ = record.borrow_mut().evaluate(&first);
 
-    let cost = || record.borrow().best.cost;
-    let gained_since = |before: f64| before - cost() > descent.tolerance * cost().abs();
+    let mut units = Units::new(first.len());
     loop {
-        let Some(scale) = record.borrow().scale(descent) else { break };
-        let (before, from) = (cost(), record.borrow().best.point.clone());
-        let (lower, upper) = (descent.lower.to_vec(), descent.upper.to_vec());
-        // The solver's own tests of convergence depend on the cost's units.
-        let solver = Lbfgsb::new()
-            .with_m_capacity(MEMORY)
-            .with_absolute_projected_gradient_tolerance(0.0)
-            .with_relative_cost_reduction_tolerance(None);
-        let problem = Problem { record: &record, lower, upper, scale };
-        let executor = Executor::new(problem, solver, FirstOrderState::new(from)).max_iter(u64::MAX);
-        let Ok(mut stepper) = executor.into_stepper() else { break };
+        let Some(scale) = record.borrow().scale(descent, &units) else { break };
+        let (before, from) = (record.borrow().best.cost, units.divide(&record.borrow().best.point));
+        let (lower, upper) = (units.divide(descent.lower), units.divide(descent.upper));
+        let problem = Problem { record: &record, lower, upper, scale, units: units.clone() };
         let mut costs = vec![before];
-        while stepper.step().is_ok_and(|outcome| outcome.report().is_none())
-            && costs.iter().nth_back(PATIENCE - 1).is_none_or(|&earlier| gained_since(earlier))
-        {
-            costs.push(cost());
+        let mut gaining = || {
+            costs.push(record.borrow().best.cost);
+            costs.iter().nth_back(PATIENCE).is_none_or(|&earlier| record.borrow().gained(descent, earlier))
+        };
+        // The solvers' own tests of convergence depend on the cost's units, so they are turned off.
+        if from.len() <= MAX_DENSE {
+            let solver = Slsqp::new().with_absolute_accuracy_tolerance(0.0);
+            let executor = Executor::new(problem, solver, SelectedFirstOrderState::new(from));
+            let Ok(mut stepper) = executor.max_iter(u64::MAX).into_stepper() else { break };
+            while stepper.step().is_ok_and(|outcome| outcome.report().is_none()) && gaining() {}
+        } else {
+            let solver = Lbfgsb::new()
+                .with_m_capacity(MEMORY)
+                .with_absolute_projected_gradient_tolerance(0.0)
+                .with_relative_cost_reduction_tolerance(None);
+            let executor = Executor::new(problem, solver, FirstOrderState::new(from));
+            let Ok(mut stepper) = executor.max_iter(u64::MAX).into_stepper() else { break };
+            let mut secants = Secants::new(&record.borrow().best.point, &record.borrow().gradient);
+            while stepper.step().is_ok_and(|outcome| outcome.report().is_none()) && gaining() {
+                secants.add(&record.borrow().best.point, &record.borrow().gradient);
+                if units.review(&mut secants) {
+                    break;
+                }
+            }
         }
-        if !gained_since(before) {
+        if !record.borrow().gained(descent, before) {
             break;
         }
     }
@@ -64,12 +79,17 @@ struct Record<'a> {
     best: Minimum,
     /// At the best point; empty if it has none.
     gradient: Vec<f64>,
+    /// The latest point, since SLSQP asks for a cost and its gradient in turn.
+    last: Option<(Vec<f64>, Slope)>,
 }
 
 impl Record<'_> {
     fn evaluate(&mut self, point: &[f64]) -> Result<Slope, Halt> {
         if !self.gradient.is_empty() && point == self.best.point {
             return Ok(Slope { cost: self.best.cost, gradient: self.gradient.clone() });
+        }
+        if let Some((_, slope)) = self.last.as_ref().filter(|(last, _)| last == point) {
+            return Ok(slope.clone());
         }
         self.left = self.left.checked_sub(1).ok_or(Halt)?;
         let Some(slope) = (self.evaluate)(point) else {
@@ -87,7 +107,13 @@ impl Record<'_> {
         } else if self.best.evaluations == 1 && slope.cost.is_finite() {
             self.best.cost = slope.cost;
         }
-        Ok(if usable { slope } else { self.wall(point) })
+        let slope = if usable { slope } else { self.wall(point) };
+        self.last = Some((point.to_vec(), slope.clone()));
+        Ok(slope)
+    }
+
+    fn gained(&self, descent: &Descent, since: f64) -> bool {
+        since - self.best.cost > descent.tolerance * self.best.cost.abs()
     }
 
     /// Stands in for a point to keep away from, since the line search interpolates: the far side of a parabola
@@ -102,12 +128,12 @@ impl Record<'_> {
     }
 
     /// The factor on the cost that gives the first step a sensible length. `None` if no variable can go downhill.
-    fn scale(&self, descent: &Descent) -> Option<f64> {
+    fn scale(&self, descent: &Descent, units: &Units) -> Option<f64> {
         let steepness = self.gradient.iter().enumerate().map(|(i, &slope)| {
             let (x, lower, upper) = (self.best.point[i], descent.lower[i], descent.upper[i]);
             let range = if (upper - lower).is_finite() { upper - lower } else { x.abs().max(1.0) };
             let free = if slope > 0.0 { x > lower } else { x < upper };
-            if free { slope.abs() / range } else { 0.0 }
+            if free { slope.abs() * units.of(i).powi(2) / range } else { 0.0 }
         });
         Some(FIRST_STEP / steepness.fold(0.0, f64::max)).filter(|scale| scale.is_normal())
     }
@@ -118,6 +144,7 @@ struct Problem<'a, 'b> {
     lower: Vec<f64>,
     upper: Vec<f64>,
     scale: f64,
+    units: Units,
 }
 
 impl Constraints for Problem<'_, '_> {
@@ -146,8 +173,15 @@ impl Gradient for Problem<'_, '_> {
     }
 
     fn cost_and_gradient(&self, point: &Vec<f64>) -> Result<(f64, Vec<f64>), Halt> {
-        let Slope { cost, mut gradient } = self.record.borrow_mut().evaluate(point)?;
+        // SLSQP's steps end within rounding of a bound.
+        let snap = |(&x, (&lower, &upper)): (&f64, (&f64, &f64))| {
+            let near =
+                |bound: &f64| (upper - lower).is_finite() && (x - bound).abs() < 1e-13 * (upper - lower);
+            [lower, upper].into_iter().find(near).unwrap_or(x)
+        };
+        let point: Vec<f64> = point.iter().zip(self.lower.iter().zip(&self.upper)).map(snap).collect();
+        let Slope { cost, mut gradient } = self.record.borrow_mut().evaluate(&self.units.multiply(&point))?;
         gradient.iter_mut().for_each(|slope| *slope *= self.scale);
-        Ok((cost * self.scale, gradient))
+        Ok((cost * self.scale, self.units.multiply(&gradient)))
     }
 }

@@ -59,12 +59,16 @@ fn it_backs_away_from_costs_that_are_not_finite() {
         cost: x.iter().map(|x| -x - 1e-3 * (1.0 - x).ln()).sum(),
         gradient: x.iter().map(|x| -1.0 + 1e-3 / (1.0 - x)).collect(),
     };
-    let starts = [vec![-50.0, 0.0], vec![0.9, -3.0], vec![2.0, 0.0]];
-    let found = minimise(&within(&[-INFINITY; 2], &[INFINITY; 2]), &starts, barrier);
-    for minimum in &found[..2] {
-        assert!(minimum.point.iter().all(|x| (x - 0.999).abs() < 1e-6), "{:?}", minimum.point);
+    // One size for each solver.
+    for pairs in [1, 25] {
+        let starts = [[-50.0, 0.0], [0.9, -3.0], [2.0, 0.0]].map(|pair| pair.repeat(pairs));
+        let found =
+            minimise(&within(&vec![-INFINITY; 2 * pairs], &vec![INFINITY; 2 * pairs]), &starts, barrier);
+        for minimum in &found[..2] {
+            assert!(minimum.point.iter().all(|x| (x - 0.999).abs() < 1e-6), "{:?}", minimum.point);
+        }
+        assert_eq!((found[2].cost, found[2].evaluations), (INFINITY, 1));
     }
-    assert_eq!((found[2].cost, found[2].evaluations), (INFINITY, 1));
 }
 
 #[test]
@@ -102,4 +106,15 @@ fn thousands_of_variables_take_few_evaluations() {
     let found = minimise(&within(&vec![-1.0; size], &vec![1.0; size]), &[vec![0.0; size]], bowl).remove(0);
     assert!(found.point.iter().enumerate().all(|(i, x)| (x - centre(i).clamp(-1.0, 1.0)).abs() < 1e-3));
     assert!(found.evaluations < 200, "{}", found.evaluations);
+}
+
+#[test]
+fn variables_of_very_different_curvature_are_rescaled() {
+    let weight = |i: usize| 10f64.powf(i as f64 / 12.0);
+    let bowl = |x: &[f64]| Slope {
+        cost: 1.0 + x.iter().enumerate().map(|(i, x)| weight(i) * x * x).sum::<f64>(),
+        gradient: x.iter().enumerate().map(|(i, x)| 2.0 * weight(i) * x).collect(),
+    };
+    let found = minimise(&within(&[-1.0; 100], &[1.0; 100]), &[vec![0.5; 100]], bowl).remove(0);
+    assert!(found.cost < 1.0 + 1e-8 && found.evaluations < 600, "{}, {}", found.cost, found.evaluations);
 }

@@ -11,7 +11,7 @@ use crate::model::uncertain::Draws;
 const MAX_STARTS: usize = 1024;
 /// Draws of the prior for each start.
 const CANDIDATES: usize = 32;
-const TOLERANCE: f64 = 1e-9;
+const TOLERANCE: f64 = 1e-8;
 /// Two fits are equally good within this share of a distance, or this much of a log density.
 const SAME_DISTANCE: f64 = 1e-3;
 const SAME_LOG_DENSITY: f64 = 0.1;
@@ -31,7 +31,7 @@ pub(crate) struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { starts: 32, given: Vec::new(), max_evaluations: 1500, likelihood: false, draws: 0 }
+        Self { starts: 32, given: Vec::new(), max_evaluations: 1000, likelihood: false, draws: 0 }
     }
 }
 
@@ -82,7 +82,7 @@ pub(crate) fn search(target: &dyn Target, settings: &Settings, run: Run) -> Resu
     Ok(Best { sample, point, misfit, starts: starts.len(), starts_at_best: equals.len() })
 }
 
-/// The given points, then the best of many draws from the prior, `count` in all but at least one draw. Also gives
+/// The given points, then a choice of many draws from the prior, `count` in all but at least one draw. Also gives
 /// the least misfit of those draws.
 pub(super) fn choose_starts(
     meter: &mut Meter,
@@ -96,7 +96,10 @@ pub(super) fn choose_starts(
     let mut drawn = if given.is_empty() { drawn?.0 } else { drawn.unwrap_or_default().0 };
     drawn.sort_by(|a, b| a.1.total_cmp(&b.1));
     let typical = drawn.first().map_or(0.0, |(_, misfit)| *misfit);
-    starts.extend(drawn.into_iter().take(count.saturating_sub(given.len()).max(1)).map(|(point, _)| point));
+    // The very best draws tend to share one basin, so ranks thin out from the best to the worst.
+    let wanted = count.saturating_sub(given.len()).max(1).min(drawn.len());
+    let rank = |start: usize| start + (drawn.len() - wanted) * start * start / (wanted * wanted);
+    starts.extend((0..wanted).map(|start| drawn[rank(start)].0.clone()));
     Ok((starts, typical))
 }
 
