@@ -30,6 +30,8 @@ mod solve;
 
 mod fit;
 
+mod replan;
+
 mod results;
 
 mod facade;
@@ -42,6 +44,7 @@ mod testing;
 
 pub use error::{Error, ErrorKind};
 pub use facade::fit::{FitOptions, FitProgress};
+pub use facade::replan::ReplanOptions;
 pub use facade::{Options, Progress, Scenario};
 pub use model::calibration::FitMethod;
 pub use results::fit::{Backtest, Fit};

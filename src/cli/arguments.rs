@@ -35,6 +35,8 @@ pub enum Command {
         #[arg(long, value_name = "FILE")]
         plan: Option<PathBuf>,
         #[command(flatten)]
+        start: Start,
+        #[command(flatten)]
         out: Out,
     },
     /// Calibrate parameters to observations, and score the fit and its forecasts
@@ -46,8 +48,12 @@ pub enum Command {
         #[command(flatten)]
         search: Search,
         #[command(flatten)]
+        start: Start,
+        #[command(flatten)]
         out: Out,
     },
+    /// Plan a window, apply its first steps, take in new data, and plan again
+    Replan(super::replan::Arguments),
 }
 
 #[derive(Args)]
@@ -97,6 +103,16 @@ pub struct Search {
     /// The memory that the search may use [default: 2000]
     #[arg(long, value_name = "MB", value_parser = clap::value_parser!(u32).range(1..))]
     pub memory_limit: Option<u32>,
+}
+
+#[derive(Args)]
+pub struct Start {
+    /// Start the decisions from the compartments in this table, laid out as trajectory.csv is
+    #[arg(long, value_name = "FILE")]
+    pub state: Option<PathBuf>,
+    /// Start the decisions from a state corrected to the latest observations
+    #[arg(long)]
+    pub correct: bool,
 }
 
 #[derive(Args)]

@@ -4,13 +4,14 @@ mod arguments;
 mod examples;
 mod fit;
 mod progress;
+mod replan;
 
 use std::io::Write;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use arguments::{Cli, Command, Common};
+use arguments::{Cli, Command, Common, Search, Start};
 use clap::Parser;
 use epiplan::{ErrorKind, Options, Report, Scenario, Status};
 
@@ -54,20 +55,15 @@ fn execute(command: Command) -> Result<u8, Failure> {
             let check = load(&common)?.check()?;
             show(&common, || check.to_json(), || check.to_string())
         }
-        Command::Simulate { common, plan, out } => {
-            let report = load(&common)?.simulate(plan.as_deref(), &options(&common))?;
+        Command::Simulate { common, plan, start, out } => {
+            let report = load_from(&common, &start)?.simulate(plan.as_deref(), &options(&common, &start))?;
             deliver(&common, &report, out.folder.as_deref())
         }
         Command::Fit(arguments) => fit::run(arguments),
-        Command::Solve { common, search, out } => {
-            let scenario = load(&common)?;
-            let mut options = options(&common);
-            options.gap = search.gap.unwrap_or(options.gap);
-            options.search_draws = search.search_draws.unwrap_or(options.search_draws);
-            options.method = search.method.parse()?;
-            options.memory_limit =
-                search.memory_limit.map_or(options.memory_limit, |megabytes| megabytes as usize * 1_000_000);
-            stop_on_ctrl_c(&options.interrupt);
+        Command::Replan(arguments) => replan::run(arguments),
+        Command::Solve { common, search, start, out } => {
+            let scenario = load_from(&common, &start)?;
+            let mut options = search_options(&common, &start, &search)?;
             let line = progress::Line::start(&mut options, common.quiet);
             let report = scenario.solve(&options);
             drop(line);
@@ -83,9 +79,25 @@ fn load(common: &Common) -> Result<Scenario, epiplan::Error> {
     common.set.iter().try_fold(scenario, |scenario, (name, value)| scenario.set(name, value))
 }
 
-fn options(common: &Common) -> Options {
+fn load_from(common: &Common, start: &Start) -> Result<Scenario, epiplan::Error> {
+    start.state.iter().try_fold(load(common)?, Scenario::state)
+}
+
+/// Ctrl-C stops the search that is given these.
+fn search_options(common: &Common, start: &Start, search: &Search) -> Result<Options, epiplan::Error> {
+    let mut options = options(common, start);
+    options.gap = search.gap.unwrap_or(options.gap);
+    options.search_draws = search.search_draws.unwrap_or(options.search_draws);
+    options.method = search.method.parse()?;
+    options.memory_limit =
+        search.memory_limit.map_or(options.memory_limit, |megabytes| megabytes as usize * 1_000_000);
+    stop_on_ctrl_c(&options.interrupt);
+    Ok(options)
+}
+
+fn options(common: &Common, start: &Start) -> Options {
     let mut options = Options::default();
-    (options.threads, options.seed) = (common.threads, common.seed);
+    (options.threads, options.seed, options.correct) = (common.threads, common.seed, start.correct);
     options.time_limit = common.time_limit.unwrap_or(options.time_limit);
     options
 }

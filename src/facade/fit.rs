@@ -203,6 +203,11 @@ impl Scenario {
         started: Instant,
         checkpoints: Option<Checkpoints>,
     ) -> Result<Calibrated> {
+        if self.draws.is_some() || self.state.is_some() {
+            return Err(Error::input(
+                "a fit starts from the priors and the initial values, so it takes no draws and no state",
+            ));
+        }
         let (model, files) = self.compile_with(&knowledge(until))?;
         let cut_off = until.map(|until| model.calendar.day(until)).transpose()?;
         let stopped = || match options.interrupt.load(Ordering::Relaxed) {

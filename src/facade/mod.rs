@@ -1,6 +1,7 @@
 //! What other programs call: load a scenario, change it, and check, simulate or solve it.
 
 pub(crate) mod fit;
+pub(crate) mod replan;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,9 +12,11 @@ use serde_json::{Value, json};
 
 use crate::error::{Error, Result};
 use crate::input::files::Files;
+use crate::model::calendar::When;
 use crate::model::plan::Plan;
 use crate::model::uncertain::Draws;
 use crate::model::{Goal, Knowledge, Model, Varying, compile, orientation};
+use crate::replan::{self as replanning, state, state_file};
 use crate::results::{Check, Provenance, Report};
 use crate::scenario::document::Item;
 use crate::scenario::settings;
@@ -31,6 +34,7 @@ pub struct Scenario {
     document: Item,
     files: Files,
     draws: Option<PathBuf>,
+    state: Option<PathBuf>,
     variants: Vec<String>,
     settings: Vec<String>,
 }
@@ -63,6 +67,8 @@ pub struct Options {
     pub threads: Option<usize>,
     /// The most draws that a search uses: 128. The plan is then checked on the others.
     pub search_draws: usize,
+    /// Whether decisions start from a state that is corrected to the latest observations.
+    pub correct: bool,
     /// Seeds whatever is random.
     pub seed: u64,
     /// Set it from another thread to stop with the best plan so far.
@@ -80,10 +86,42 @@ impl Default for Options {
             memory_limit: 2_000_000_000,
             threads: None,
             search_draws: 128,
+            correct: false,
             seed: 0,
             interrupt: Arc::default(),
             progress: None,
         }
+    }
+}
+
+impl Options {
+    fn check(&self) -> Result<()> {
+        if !(0.0..1.0).contains(&self.gap) {
+            let error = Error::input(format!("the gap is {}, but must be at least 0 and below 1", self.gap));
+            return Err(error.hint("1% is written 0.01"));
+        }
+        if self.search_draws == 0 { Err(Error::input("a search needs at least one draw")) } else { Ok(()) }
+    }
+
+    fn control<'a>(
+        &'a self,
+        deadline: Option<Instant>,
+        progress: &'a (dyn Fn(f64, f64) + Sync),
+    ) -> Control<'a> {
+        let Self { gap, seed, memory_limit: memory, .. } = *self;
+        Control { gap, seed, deadline, interrupt: &self.interrupt, memory, progress }
+    }
+
+    /// Those that a search records.
+    fn settings(&self) -> [(&'static str, Value); 6] {
+        [
+            ("gap", json!(self.gap)),
+            ("method", json!(self.method.name())),
+            ("time_limit", json!(self.time_limit.as_secs_f64())),
+            ("memory_limit", json!(self.memory_limit as f64 / 1e6)),
+            ("search_draws", json!(self.search_draws)),
+            ("correct", json!(self.correct)),
+        ]
     }
 }
 
@@ -92,7 +130,7 @@ impl Scenario {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let mut files = Files::default();
         let document = scenario::load(path.as_ref(), &mut files)?;
-        Ok(Self { document, files, draws: None, variants: Vec::new(), settings: Vec::new() })
+        Ok(Self { document, files, draws: None, state: None, variants: Vec::new(), settings: Vec::new() })
     }
 
     /// Applies one of the scenario's variants.
@@ -124,6 +162,11 @@ impl Scenario {
         Ok(Self { draws: Some(file.into()), ..self })
     }
 
+    /// Takes the compartments in this table, laid out as `trajectory.csv` is, in place of those that the model reaches.
+    pub fn state(self, file: impl Into<PathBuf>) -> Result<Self> {
+        Ok(Self { state: Some(file.into()), ..self })
+    }
+
     /// Validates the scenario, runs its baseline plan, and finds its structure.
     pub fn check(&self) -> Result<Check> {
         workers::run(None, || {
@@ -153,7 +196,10 @@ impl Scenario {
             let (warnings, provenance) = self.provenance(
                 files,
                 options,
-                [("plan", json!(plan.map(|path| path.display().to_string())))],
+                [
+                    ("plan", json!(plan.map(|path| path.display().to_string()))),
+                    ("correct", json!(options.correct)),
+                ],
             );
             Report::of_simulation(model, levels, warnings, provenance)
         })
@@ -161,13 +207,7 @@ impl Scenario {
 
     /// Finds the best plan.
     pub fn solve(&self, options: &Options) -> Result<Report> {
-        if !(0.0..1.0).contains(&options.gap) {
-            return Err(Error::input(format!(
-                "the gap is {}, but must be at least 0 and below 1",
-                options.gap
-            ))
-            .hint("1% is written 0.01"));
-        }
+        options.check()?;
         let deadline = Instant::now().checked_add(options.time_limit);
         self.report(options, |model, files| {
             let (model, others) = split_draws(model, options)?;
@@ -177,21 +217,10 @@ impl Scenario {
                 let gap = value.zip(bound).and_then(|(value, bound)| solve::relative_gap(value, bound));
                 options.progress.iter().for_each(|tell| tell(Progress { value, bound, gap }));
             };
-            let Options { gap, seed, method, memory_limit: memory, .. } = *options;
-            let control =
-                Control { gap, seed, deadline, interrupt: &options.interrupt, memory, progress: &progress };
-            let solution = solve::solve(&model, method, &control)?;
+            let control = options.control(deadline, &progress);
+            let solution = solve::solve(&model, options.method, &control)?;
             let clash = solution.is_infeasible().then(|| Clash::find(&model, &control)).transpose()?;
-            let limits = [
-                ("search_draws", json!(options.search_draws)),
-                ("time_limit", json!(options.time_limit.as_secs_f64())),
-                ("memory_limit", json!(memory as f64 / 1e6)),
-            ];
-            let (warnings, provenance) = self.provenance(
-                files,
-                options,
-                [("gap", json!(gap)), ("method", json!(method.name()))].into_iter().chain(limits),
-            );
+            let (warnings, provenance) = self.provenance(files, options, options.settings());
             let mut report = Report::of_solution(model, solution, clash, warnings, provenance);
             others.into_iter().for_each(|(others, searched)| report.check_on(others, searched));
             Ok(report)
@@ -199,12 +228,19 @@ impl Scenario {
     }
 
     pub(crate) fn compile(&self) -> Result<(Arc<Model>, Files)> {
-        let Some(path) = &self.draws else { return self.compile_with(&Knowledge::default()) };
+        self.compile_until(None)
+    }
+
+    /// With the draws that were given.
+    fn compile_until(&self, until: Option<When>) -> Result<(Arc<Model>, Files)> {
+        let Some(path) = &self.draws else {
+            return self.compile_with(&Knowledge { varying: Varying::None, until });
+        };
         let mut scenario = self.clone();
         let names = self.document.section("parameters")?.into_iter().map(|(name, _)| name.to_owned());
         let file = DrawsFile::open(path, names.collect(), &mut scenario.files)?;
         let (model, mut files) =
-            scenario.compile_with(&Knowledge { varying: Varying::Named(file.parameters()?), until: None })?;
+            scenario.compile_with(&Knowledge { varying: Varying::Named(file.parameters()?), until })?;
         let draws = Some(Arc::new(file.read(&model, &mut files)?));
         Ok((Arc::new(Model { draws, ..Arc::unwrap_or_clone(model) }), files))
     }
@@ -232,14 +268,40 @@ impl Scenario {
         Ok((Arc::new(model), files))
     }
 
+    /// `model`, with its first decision made from the supplied or corrected state, if one is asked for.
+    fn started(&self, model: Arc<Model>, options: &Options, files: &mut Files) -> Result<Arc<Model>> {
+        let (first, mut restarts) = (model.first_free_step(), Vec::new());
+        if let Some(path) = &self.state {
+            restarts = state_file::read(&model, path, first, files)?;
+            if restarts.extract_if(.., |restart| restart.step > first).count() > 0 {
+                files.warn(format!(
+                    "{}: the states after step {}, when decisions begin, are not used",
+                    path.display(),
+                    first + 1
+                ));
+            }
+        }
+        if options.correct {
+            match state::corrected(&model.restarted(&restarts)?, &Plan::baseline(&model), first, None)? {
+                Some(restart) => replanning::add(&mut restarts, restart),
+                None => {
+                    files.warn(format!("nothing is observed by step {}, so nothing was corrected", first + 1))
+                }
+            }
+        }
+        if restarts.is_empty() { Ok(model) } else { model.restarted(&restarts).map(Arc::new) }
+    }
+
     fn report(
         &self,
         options: &Options,
         work: impl FnOnce(Arc<Model>, Files) -> Result<Report> + Send,
     ) -> Result<Report> {
         let started = Instant::now();
-        let mut report =
-            workers::run(options.threads, || self.compile().and_then(|(model, files)| work(model, files)))?;
+        let mut report = workers::run(options.threads, || {
+            let (model, mut files) = self.compile()?;
+            work(self.started(model, options, &mut files)?, files)
+        })?;
         report.seconds = started.elapsed().as_secs_f64();
         Ok(report)
     }
@@ -250,12 +312,13 @@ impl Scenario {
         options: &Options,
         own: impl IntoIterator<Item = (&'a str, Value)>,
     ) -> (Vec<String>, Provenance) {
-        let data = files.data_folder.map(|folder| folder.display().to_string());
+        let shown = |path: &Option<PathBuf>| json!(path.as_ref().map(|path| path.display().to_string()));
         let common = [
             ("variants", json!(self.variants)),
             ("set", json!(self.settings)),
-            ("data", json!(data)),
-            ("draws", json!(self.draws.as_ref().map(|file| file.display().to_string()))),
+            ("data", shown(&files.data_folder)),
+            ("draws", shown(&self.draws)),
+            ("state", shown(&self.state)),
         ];
         let settings = common.into_iter().chain(own).map(|(name, value)| (name.to_owned(), value)).collect();
         let provenance = Provenance {
@@ -273,9 +336,6 @@ type Others = Option<(Draws, Vec<usize>)>;
 
 /// The model with the draws that a search is to use.
 fn split_draws(model: Arc<Model>, options: &Options) -> Result<(Arc<Model>, Others)> {
-    if options.search_draws == 0 {
-        return Err(Error::input("a search needs at least one draw"));
-    }
     let Some(all) = model.draws.clone().filter(|all| all.len() > options.search_draws) else {
         return Ok((model, None));
     };

@@ -45,12 +45,7 @@ impl Checkpoints<'_> {
         let path = self.folder.join(NAME);
         let afresh = |error: Error| error.hint("leave out --resume to start afresh");
         let refused = |why: &str| afresh(Error::input(format!("{} {why}", path.display())));
-        let stored = Files::default().json(&path).map_err(afresh)?;
-        match stored["format"].as_u64() {
-            Some(FORMAT) => {}
-            Some(later) if later > FORMAT => return Err(refused("was written by a newer epiplan")),
-            _ => return Err(refused("is not a checkpoint")),
-        }
+        let stored = Files::default().checkpoint(&path, FORMAT)?;
         let stored = Stored::deserialize(stored).map_err(|error| refused(&format!("is damaged: {error}")))?;
         if stored.parameters != names(model) {
             return Err(refused("belongs to another scenario: its parameters differ"));

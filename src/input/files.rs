@@ -66,6 +66,17 @@ impl Files {
             .map_err(|error| Error::input(format!("{name} is not valid JSON: {error}")))
     }
 
+    /// A JSON file that epiplan wrote to go on from, in the layout `format`.
+    pub fn checkpoint(&mut self, path: &Path, format: u64) -> Result<serde_json::Value> {
+        let why = match self.json(path) {
+            Ok(stored) if stored["format"] == format => return Ok(stored),
+            Ok(stored) if stored["format"].as_u64() > Some(format) => "was written by a newer epiplan",
+            Ok(_) => "is not a checkpoint",
+            Err(error) => return Err(error.hint("leave out --resume to start afresh")),
+        };
+        Err(Error::input(format!("{} {why}", path.display())).hint("leave out --resume to start afresh"))
+    }
+
     pub fn table(&mut self, path: &Path, options: &ReadOptions) -> Result<Arc<Table>> {
         let key = (path.to_owned(), options.clone());
         if let Some(table) = self.tables.get(&key) {

@@ -1,5 +1,7 @@
 //! The part of a model that passes infection on.
 
+use std::collections::BTreeSet;
+
 use super::arithmetic::Binary;
 use super::array::Shape;
 use super::graph::{Graph, NodeId, Op};
@@ -13,8 +15,8 @@ pub(crate) struct Infection {
     pub susceptible: Vec<Option<NodeId>>,
     /// The compartments that infection takes people from.
     pub sources: Vec<usize>,
-    /// Those that people pass through, and leave again, once infected.
-    pub course: Vec<usize>,
+    /// Those that people pass through, and leave again, once infected; each with the sources that they come from.
+    pub course: Vec<(usize, Vec<usize>)>,
     /// A compartment or lag that carries infection by some way other than flows, which makes R unknowable.
     pub bypass: Option<usize>,
 }
@@ -53,6 +55,23 @@ impl Infection {
 }
 
 impl Graph {
+    /// The states that `roots` grow with: not those that only divide or decide, nor those behind a `barrier`.
+    pub fn drivers(&self, roots: impl IntoIterator<Item = NodeId>, barrier: &[NodeId]) -> BTreeSet<usize> {
+        let (mut pending, mut seen, mut states) = (Vec::from_iter(roots), BTreeSet::new(), BTreeSet::new());
+        while let Some(node) = pending.pop() {
+            match self[node].op {
+                _ if barrier.contains(&node) || !seen.insert(node) => {}
+                Op::State(state) => _ = states.insert(state),
+                Op::Binary(Binary::Divide, numerator, _) => pending.push(numerator),
+                Op::Binary(Binary::Less | Binary::LessOrEqual | Binary::Equal, ..) | Op::Reproduction(..) => {
+                }
+                Op::Select(_, yes, no) => pending.extend([yes, no]),
+                op => pending.extend(op.operands()),
+            }
+        }
+        states
+    }
+
     /// One number for each element of `kept`.
     pub fn reproduction_number(&mut self, kind: Susceptibility, kept: &Shape) -> Result<NodeId> {
         let mut infection =

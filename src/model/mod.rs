@@ -15,6 +15,8 @@ pub(crate) mod observation;
 pub(crate) mod orientation;
 pub(crate) mod plan;
 pub(crate) mod prior;
+pub(crate) mod replanning;
+pub(crate) mod restart;
 mod rewrite;
 pub(crate) mod risk;
 pub(crate) mod uncertain;
@@ -32,6 +34,7 @@ use dimension::Dimension;
 use graph::{Graph, NodeId, Op};
 use lever::Lever;
 use observation::Observation;
+use replanning::Replanning;
 use uncertain::{Coordinate, Draws, Uncertain};
 
 use crate::error::{Result, Span};
@@ -75,6 +78,7 @@ pub(crate) struct Model {
     pub limits: Vec<Limit>,
     pub observations: Vec<Observation>,
     pub calibration: Calibration,
+    pub replanning: Replanning,
     /// The top of the scenario file, for errors about the whole.
     pub span: Span,
 }
@@ -208,8 +212,7 @@ impl Model {
 
     /// The furthest that a state is below zero at the end of any step.
     pub fn deficit(&mut self, state: usize) -> Result<NodeId> {
-        let graph = &mut self.graph;
-        let people = graph.add_shaped(Op::State(state), graph[self.states[state].initial].shape.clone())?;
+        let (people, graph) = (self.state(state)?, &mut self.graph);
         let deficit = graph.add(Op::AtEnd(people)).and_then(|x| graph.add(Op::Unary(Unary::Negate, x)))?;
         graph.add(Op::Peak(deficit, self.calendar.all()))
     }

@@ -1,5 +1,7 @@
 //! What every lever does in every step.
 
+use serde::{Deserialize, Serialize};
+
 use super::Model;
 use super::array::Shape;
 use super::calendar::Steps;
@@ -7,7 +9,7 @@ use super::dial::Dial;
 use super::lever::{Level, Lever};
 
 /// By lever, cell and step.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub levels: Vec<Vec<Vec<Level>>>,
     pub settings: Vec<Vec<Vec<f64>>>,
@@ -64,6 +66,54 @@ impl Model {
 }
 
 impl Plan {
+    /// Whether this is a plan for `model`, or for a longer run of it.
+    pub fn fits(&self, model: &Model) -> bool {
+        let (like, steps) = (Self::baseline(model).resized(0), model.steps());
+        let is_known = |(lever, cells): (&Lever, &Vec<Vec<Level>>)| {
+            cells
+                .iter()
+                .flatten()
+                .all(|level| usize::from(*level) < model.dimensions[lever.choose].labels.len())
+        };
+        self.levels
+            .iter()
+            .flatten()
+            .map(Vec::len)
+            .chain(self.settings.iter().flatten().map(Vec::len))
+            .all(|own| own >= steps)
+            && self.resized(0) == like
+            && model.levers.iter().zip(&self.levels).all(is_known)
+    }
+
+    /// The plan cut to `steps`, or with its last step held until then.
+    pub fn resized(&self, steps: usize) -> Self {
+        fn resize<T: Copy>(levers: &[Vec<Vec<T>>], steps: usize) -> Vec<Vec<Vec<T>>> {
+            let held = |own: &Vec<T>| (0..steps).map(|step| own[step.min(own.len() - 1)]).collect();
+            levers.iter().map(|cells| cells.iter().map(held).collect()).collect()
+        }
+        Self { levels: resize(&self.levels, steps), settings: resize(&self.settings, steps) }
+    }
+
+    /// The plan that follows `earlier` before `step`, and this one from then on.
+    pub fn after(&self, earlier: &Self, step: usize) -> Self {
+        fn copy<T: Copy>(into: &mut [Vec<Vec<T>>], from: &[Vec<Vec<T>>], steps: usize) {
+            let pairs = into.iter_mut().flatten().zip(from.iter().flatten());
+            pairs.for_each(|(into, from)| into[..steps].copy_from_slice(&from[..steps]));
+        }
+        let mut plan = self.clone();
+        copy(&mut plan.levels, &earlier.levels, step);
+        copy(&mut plan.settings, &earlier.settings, step);
+        plan
+    }
+
+    /// Gives each setting from the step `from` on the value that it had `steps` earlier.
+    pub fn delay(&mut self, from: usize, steps: usize) {
+        for sequence in self.settings.iter_mut().flatten() {
+            let end = sequence.len() - steps;
+            sequence.copy_within(from - steps..end, from);
+        }
+    }
+
     /// One cell's sequence, with levels as their positions.
     pub fn sequence(&self, lever: Outline, cell: usize) -> Vec<f64> {
         match lever.choose {

@@ -96,7 +96,11 @@ fn constraints(report: &Report) -> Map<String, Value> {
 
 pub(super) fn report(report: &Report) -> Value {
     let model = &*report.model;
-    let command = if report.search.is_some() { "solve" } else { "simulate" };
+    let command = match (&report.windows, &report.search) {
+        (Some(_), _) => "replan",
+        (_, Some(_)) => "solve",
+        _ => "simulate",
+    };
     let mut fields = vec![
         ("format", json!(FORMAT)),
         ("command", json!(command)),
@@ -128,6 +132,7 @@ pub(super) fn report(report: &Report) -> Value {
         ("end_state", json!(report.aftermath.as_ref().map(|aftermath| end_state(model, aftermath)))),
     ]);
     fields.extend(uncertainty(report));
+    fields.extend(report.windows.as_ref().map(|windows| ("windows", json!(windows))));
     fields.extend([("warnings", json!(report.warnings)), ("provenance", json!(report.provenance))]);
     fields.into_iter().collect()
 }

@@ -20,10 +20,12 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::model::plan::Plan;
 use crate::model::uncertain::Draws;
+use crate::replan::Replanned;
+use crate::replan::journal::Window;
 use crate::simulate::aftermath::Aftermath;
 use crate::simulate::ensemble::Evaluator;
 use crate::simulate::misfit::distances;
-use crate::simulate::{Assessment, assess_on, step_error};
+use crate::simulate::{Assessment, assess, assess_on, step_error};
 use crate::solve::control::Stop;
 use crate::solve::{Clash, Solution, relative_gap};
 
@@ -41,7 +43,7 @@ pub enum Status {
     Optimal,
     /// The plan obeys every rule.
     Feasible,
-    /// The simulated plan breaks a rule or a limit.
+    /// The plan breaks a rule or a limit: it was simulated, or events overtook the windows that it was made in.
     Violated,
     /// It is proved that no plan exists.
     Infeasible,
@@ -64,6 +66,8 @@ struct Search {
     method: String,
     stopped: Stop,
     clash: Option<Clash>,
+    /// Whether the plan stops short, because none was found for the next window.
+    is_stranded: bool,
 }
 
 /// The plan on the draws that its search did not use.
@@ -90,6 +94,8 @@ pub struct Report {
     /// For each draw, if the scenario has observations.
     distances: Option<Vec<f64>>,
     held_out: Option<HeldOut>,
+    /// `None` unless the plan was made window by window.
+    windows: Option<Vec<Window>>,
     warnings: Vec<String>,
     provenance: Provenance,
     pub(crate) seconds: f64,
@@ -118,7 +124,45 @@ impl Report {
         provenance: Provenance,
     ) -> Self {
         let Solution { plan, bound, method, stopped } = solution;
-        Self::new(model, plan, Some(Search { bound, method, stopped, clash }), warnings, provenance)
+        Self::new(
+            model,
+            plan,
+            Some(Search { bound, method, stopped, clash, is_stranded: false }),
+            warnings,
+            provenance,
+        )
+    }
+
+    pub(crate) fn of_replanning(
+        replanned: Replanned,
+        mut warnings: Vec<String>,
+        provenance: Provenance,
+    ) -> Result<Self> {
+        let Replanned { model, plan, windows, stopped, shortfall } = replanned;
+        let count = |is_so: fn(&Window) -> bool| {
+            Some(windows.iter().filter(|own| is_so(own)).count()).filter(|n| *n > 0)
+        };
+        warnings.extend(count(|own| !own.holds).map(|n| {
+            format!("in {n} windows no plan was foreseen to meet the limits, and the nearest was applied")
+        }));
+        warnings.extend(
+            count(|own| own.timed_out).map(|n| format!("the time limit cut the search short in {n} windows")),
+        );
+        let is_stranded = shortfall.is_some() && stopped != Stop::Interrupted;
+        warnings.extend(shortfall);
+        let assessed =
+            (!windows.is_empty()).then(|| assess(&model, &plan).map(|assessment| (plan, assessment)));
+        let method = match windows.len() {
+            1 => "one window".to_owned(),
+            count => format!("{count} windows, each planned afresh"),
+        };
+        // Each window may be proved, but the plan that they make together is not.
+        let stopped = if stopped == Stop::Proved { Stop::Finished } else { stopped };
+        let search = Search { bound: None, method, stopped, clash: None, is_stranded };
+        Ok(Self {
+            windows: Some(windows),
+            ..Self::new(Arc::new(model), assessed.transpose()?, Some(search), warnings, provenance)
+        })
     }
 
     /// Checks the plan again on the `others`, which are all the draws but those at the places `searched`.
@@ -187,6 +231,7 @@ impl Report {
             aftermath,
             distances: None,
             held_out: None,
+            windows: None,
             model,
             plan,
             assessment: assessment.unwrap_or_default(),
@@ -208,7 +253,12 @@ impl Report {
     pub fn status(&self) -> Status {
         match (self.search.as_ref().map(|search| search.stopped), &self.plan) {
             (None, _) if !self.assessment.violations.is_empty() => Status::Violated,
-            _ if !self.assessment.violations.is_empty() => Status::Unknown,
+            _ if self.search.as_ref().is_some_and(|search| search.is_stranded) => Status::Unknown,
+            _ if !self.assessment.violations.is_empty() => {
+                let was_foreseen =
+                    self.windows.as_ref().is_none_or(|windows| windows.iter().any(|own| !own.holds));
+                if was_foreseen { Status::Unknown } else { Status::Violated }
+            }
             (Some(Stop::Proved), Some(_)) => Status::Optimal,
             (Some(Stop::Proved), None) => Status::Infeasible,
             (_, Some(_)) => Status::Feasible,

@@ -202,6 +202,14 @@ impl Report {
             (Status::Optimal, _) => writeln!(f, "Proved optimal:{value} {proof}")?,
             (Status::Feasible, _) => writeln!(f, "Feasible, but not proved optimal:{value} {proof}")?,
             (_, Some(clash)) => writeln!(f, "Infeasible: {}.", printable(&clash.message))?,
+            (Status::Violated, _) => {
+                writeln!(
+                    f,
+                    "Violated: each window foresaw no breach, but the plan breaks these rules.{value}"
+                )?;
+                self.violations(f)?
+            }
+            _ if search.is_stranded => writeln!(f, "Unknown: the plan stops short of the end.")?,
             _ if self.plan.is_some() => {
                 writeln!(
                     f,

@@ -115,12 +115,11 @@ pub(crate) fn step_error(model: &Model, plan: &Plan) -> Option<f64> {
         return None;
     }
     let (mut model, last) = (model.clone(), Steps::only(model.steps() - 1));
-    let final_state = |state: usize| {
-        let graph = &mut model.graph;
-        let people = graph.add_shaped(Op::State(state), graph[model.states[state].initial].shape.clone())?;
-        graph.add(Op::AtEnd(people)).and_then(|people| graph.add(Op::Total(people, last)))
+    let compartments = model.compartments().count();
+    let final_state = |state| {
+        let at_end = model.state(state).and_then(|people| model.graph.add(Op::AtEnd(people)))?;
+        model.graph.add(Op::Total(at_end, last))
     };
-    let compartments = model.states.iter().filter(|state| state.compartment.is_some()).count();
     let state: Vec<NodeId> = (0..compartments).map(final_state).collect::<Result<_>>().ok()?;
     // A probability moves in jumps, which say nothing of the step.
     let is_smooth = |node: &NodeId| {

@@ -29,6 +29,7 @@ use crate::error::{Error, Result};
 use crate::model::lever::Level;
 use crate::model::plan::Plan;
 use crate::model::{Goal, LIMIT_TOLERANCE, Model};
+use crate::simulate::ensemble::Evaluator;
 use crate::simulate::{Assessment, assess};
 
 /// The lanes and the reference evaluator add up in different orders. A larger difference is taken off the bound.
@@ -45,6 +46,15 @@ struct Found {
     prices: Vec<f64>,
     /// Why the search ended, if it proved nothing and was not stopped from outside.
     stop: Stop,
+}
+
+/// How a search of dials begins and ends.
+#[derive(Clone, Copy)]
+pub(crate) struct Outset<'a> {
+    /// A plan that is near an optimum already. Few other starts are then tried.
+    pub warm: Option<&'a Plan>,
+    /// What checks the plan found. One that is to be reported needs the reference evaluator.
+    pub evaluator: Evaluator,
 }
 
 pub(crate) struct Solution {
@@ -65,7 +75,7 @@ pub(crate) fn relative_gap(value: f64, bound: f64) -> Option<f64> {
     Some(if value == bound { 0.0 } else { (value - bound).abs() / value.abs() }).filter(|gap| gap.is_finite())
 }
 
-fn goal(model: &Model) -> Result<&Goal> {
+pub(crate) fn goal(model: &Model) -> Result<&Goal> {
     if model.decided().is_none() {
         return Err(model
             .span
@@ -95,14 +105,13 @@ fn structure(model: &Model, plan: &Plan) -> Result<Structure> {
 }
 
 pub(crate) fn solve(model: &Model, method: Method, control: &Control) -> Result<Solution> {
-    solve_from(model, method, None, control)
+    solve_from(model, method, Outset { warm: None, evaluator: Evaluator::Reference }, control)
 }
 
-/// As [`solve`]. A search of dials starts from the plan `warm`, if given, and from few others.
 pub(crate) fn solve_from(
     model: &Model,
     method: Method,
-    warm: Option<&Plan>,
+    outset: Outset,
     control: &Control,
 ) -> Result<Solution> {
     goal(model)?;
@@ -113,8 +122,8 @@ pub(crate) fn solve_from(
             method.name()
         ))
         .hint("leave out --method")),
-        (true, _) => continuous::solve(model, &Plan::baseline(model), warm, control),
-        _ => mixed::solve(model, method, warm, control),
+        (true, _) => continuous::solve(model, &Plan::baseline(model), outset, control),
+        _ => mixed::solve(model, method, outset, control),
     }
 }
 

@@ -10,32 +10,21 @@ use crate::error::{Error, Result};
 use crate::model::State;
 use crate::model::arithmetic::Binary;
 use crate::model::array::Axis;
-use crate::model::graph::{Graph, NodeId, Op};
+use crate::model::graph::{NodeId, Op};
 use crate::model::infection::{Infected, Infection, Susceptibility};
 use crate::scenario::expression::{Expression, Term};
 
 type States = BTreeSet<usize>;
 
-/// The states that `roots` grow with: not those that only divide or decide, nor those behind a `barrier`.
-fn drivers(graph: &Graph, roots: impl IntoIterator<Item = NodeId>, barrier: &[NodeId]) -> States {
-    let (mut pending, mut seen, mut states) = (Vec::from_iter(roots), BTreeSet::new(), States::new());
-    while let Some(node) = pending.pop() {
-        match graph[node].op {
-            _ if barrier.contains(&node) || !seen.insert(node) => {}
-            Op::State(state) => _ = states.insert(state),
-            Op::Binary(Binary::Divide, numerator, _) => pending.push(numerator),
-            Op::Binary(Binary::Less | Binary::LessOrEqual | Binary::Equal, ..) | Op::Reproduction(..) => {}
-            Op::Select(_, yes, no) => pending.extend([yes, no]),
-            op => pending.extend(op.operands()),
-        }
-    }
-    states
-}
-
 /// `start`, and all that `links` lead to from it.
 fn closure(mut start: States, links: impl Iterator<Item = (usize, usize)> + Clone) -> States {
     while links.clone().filter(|(from, to)| start.contains(from) && start.insert(*to)).count() > 0 {}
     start
+}
+
+/// The sources whose `fates` include `state`.
+fn homes(fates: &[(usize, States)], state: usize) -> Vec<usize> {
+    fates.iter().filter(|(_, fate)| fate.contains(&state)).map(|(source, _)| *source).collect()
 }
 
 impl Compiler<'_> {
@@ -83,12 +72,12 @@ impl Compiler<'_> {
         let onward = moves.iter().copied().filter(|(_, to)| !sources.contains(to));
         // What the infected shed, with nobody moving, carries infection too.
         let shed = others.iter().filter(|flow| flow.from.is_none()).flat_map(|flow| {
-            drivers(&self.graph, [flow.amount], &[]).into_iter().filter_map(|from| Some((from, flow.to?)))
+            self.graph.drivers([flow.amount], &[]).into_iter().filter_map(|from| Some((from, flow.to?)))
         });
         let links: Vec<_> = onward.clone().chain(shed.filter(|(_, to)| !sources.contains(to))).collect();
         let mut course = closure(new.iter().filter_map(|flow| flow.to).collect(), links.iter().copied());
         course.retain(|state| others.iter().any(|flow| flow.from == Some(*state) && flow.to != flow.from));
-        let infectious = &drivers(&self.graph, new.iter().map(|flow| flow.amount), &[]) & &course;
+        let infectious = &self.graph.drivers(new.iter().map(|flow| flow.amount), &[]) & &course;
         let carriers = &closure(infectious, links.iter().map(|(from, to)| (*to, *from))) & &course;
 
         let mut infected = Vec::new();
@@ -106,8 +95,12 @@ impl Compiler<'_> {
             let cases = new.iter().filter(|flow| flow.from == Some(*source)).filter_map(|flow| flow.to);
             (*source, &closure(cases.collect(), onward.clone()) - &sources)
         });
-        let susceptible = self.wholly_susceptible(&people, &fates.collect::<Vec<_>>(), &infected)?;
-        let (sources, course) = (Vec::from_iter(sources), Vec::from_iter(course));
+        let fates: Vec<_> = fates.collect();
+        let susceptible = self.wholly_susceptible(&people, &fates, &infected)?;
+        let (sources, course) = (
+            Vec::from_iter(sources),
+            course.into_iter().map(|state| (state, homes(&fates, state))).collect(),
+        );
         Ok(Some(Infection { infected, susceptible, sources, course, bypass: None }))
     }
 
@@ -133,8 +126,7 @@ impl Compiler<'_> {
         let (zero, mut values) = (self.graph.number(0.0)?, initial.clone());
         let start = |state: usize| initial[state].unwrap_or(zero);
         for &state in people {
-            let homes: Vec<usize> =
-                fates.iter().filter(|(_, fate)| fate.contains(&state)).map(|f| f.0).collect();
+            let homes = homes(fates, state);
             let all =
                 homes.iter().try_fold(zero, |sum, home| self.graph.binary(Binary::Add, sum, start(*home)))?;
             for &home in &homes {
@@ -170,13 +162,13 @@ impl Compiler<'_> {
         let links = (0..states.len()).filter(is_explicit).flat_map(|state| {
             // A lag of new cases is a delay, whereas `S - new` only keeps count.
             let barrier = if states[state].compartment.is_some() { &barrier[..] } else { &[] };
-            drivers(graph, [states[state].update], barrier).into_iter().map(move |from| (from, state))
+            graph.drivers([states[state].update], barrier).into_iter().map(move |from| (from, state))
         });
         let links: Vec<_> = links.collect();
-        let fed = closure(infection.course.iter().copied().collect(), links.iter().copied());
+        let fed = closure(infection.course.iter().map(|own| own.0).collect(), links.iter().copied());
         let inputs = new_cases().chain(infection.infected.iter().map(|own| own.transitions));
         infection.bypass =
-            drivers(graph, inputs, &[]).into_iter().filter(is_explicit).find(|state| fed.contains(state));
+            graph.drivers(inputs, &[]).into_iter().filter(is_explicit).find(|state| fed.contains(state));
         let asked = (0..graph.len()).map(NodeId).find(|node| matches!(graph[*node].op, Op::Reproduction(..)));
         if let Some((state, node)) = infection.bypass.zip(asked) {
             let name =

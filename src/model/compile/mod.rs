@@ -12,6 +12,7 @@ mod names;
 mod observations;
 mod parameters;
 mod priors;
+mod replanning;
 mod tables;
 mod terms;
 mod time;
@@ -123,6 +124,7 @@ impl Compiler<'_> {
         Ok(Model {
             observations,
             calibration,
+            replanning: self.replanning()?,
             uncertain,
             coordinates,
             draws: None,

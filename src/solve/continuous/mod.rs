@@ -15,11 +15,11 @@ use variables::Variables;
 
 use super::control::{Control, Stop};
 use super::method::Strategy;
-use super::{Solution, goal};
+use super::{Outset, Solution, goal};
 use crate::error::Result;
 use crate::model::plan::Plan;
 use crate::model::{LIMIT_TOLERANCE, Limit, Model, Sense};
-use crate::simulate::assess;
+use crate::simulate::assess_on;
 
 pub(super) const METHOD: &str = "descent by exact gradients from several starts";
 /// Starts times draws. There are never fewer than the three plain starts.
@@ -57,13 +57,8 @@ fn starts(model: &Model, around: &Plan, count: usize, seed: u64) -> Vec<Plan> {
 }
 
 /// The best settings found, with the levels as in `around`. If none meets the limits, those that come nearest.
-pub(super) fn solve(
-    model: &Model,
-    around: &Plan,
-    warm: Option<&Plan>,
-    control: &Control,
-) -> Result<Solution> {
-    let draws = model.draws().len();
+pub(super) fn solve(model: &Model, around: &Plan, outset: Outset, control: &Control) -> Result<Solution> {
+    let (Outset { warm, evaluator }, draws) = (outset, model.draws().len());
     let cold = starts(model, around, (LANES / draws).clamp(3, MAX_STARTS), control.seed);
     let starts = match warm {
         // Other starts come free only while there are lanes to spare.
@@ -82,7 +77,7 @@ pub(super) fn solve(
         let search = Search::new(&guarded, goal(model)?, &cold)?;
         let kept = if draws > 8 || warm.is_some() { 1 } else { 3 };
         let plan = search.descend(starts.clone(), warm.is_some(), kept, control).swap_remove(0).plan;
-        let assessment = assess(model, &plan)?;
+        let assessment = assess_on(model, &plan, evaluator)?;
         // Watching every compartment would slow every search, so one is watched only once it has gone negative.
         let negative = assessment.violations.iter().filter(|violation| violation.rule == "negative");
         let states =
