@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::array::Shape;
 use super::calendar::Steps;
+use super::sharing::Sharing;
 
 /// A setting obeys a rule that it passes by no more than this share of the dial's size.
-const TOLERANCE: f64 = 1e-9;
+pub(super) const TOLERANCE: f64 = 1e-9;
 
 #[derive(Clone)]
 pub(crate) struct Dial {
@@ -18,6 +19,8 @@ pub(crate) struct Dial {
     pub may_change: Arc<[bool]>,
     /// One for each element of `over`.
     pub cells: Vec<Travel>,
+    /// `None` unless this is an allocation.
+    pub sharing: Option<Sharing>,
 }
 
 /// How far one sequence of settings may go: one region's, say.
@@ -43,9 +46,14 @@ pub(crate) struct Excursion {
 }
 
 impl Dial {
-    /// The sequence that holds `setting` wherever the cell is still free.
-    pub fn holding(&self, travel: &Travel, setting: f64) -> Vec<f64> {
-        let free = |step| if self.window.contains(step) { setting } else { travel.outside[step] };
+    /// The sequence that follows the baseline wherever the cell is still free.
+    pub fn baseline(&self, cell: usize) -> Vec<f64> {
+        let travel = &self.cells[cell];
+        let free = |step| match &self.sharing {
+            _ if !self.window.contains(step) => travel.outside[step],
+            Some(sharing) => sharing.claims[cell].baseline[step],
+            None => travel.baseline,
+        };
         (0..travel.outside.len())
             .map(|step| travel.past.get(step).copied().unwrap_or_else(|| free(step)))
             .collect()
@@ -59,7 +67,8 @@ impl Dial {
     }
 
     /// The first breach of each rule.
-    pub fn excursions(&self, travel: &Travel, sequence: &[f64]) -> Vec<Excursion> {
+    pub fn excursions(&self, cell: usize, sequence: &[f64]) -> Vec<Excursion> {
+        let travel = &self.cells[cell];
         let slack = TOLERANCE * travel.low.abs().max(travel.high.abs());
         let mut found: Vec<Excursion> = Vec::new();
         for (step, &setting) in sequence.iter().enumerate() {
@@ -75,13 +84,22 @@ impl Dial {
                     setting,
                     travel.outside[step],
                 ),
-                ("between", inside && (setting - nearest).abs() > slack, setting, nearest),
+                (
+                    "between",
+                    inside && self.sharing.is_none() && (setting - nearest).abs() > slack,
+                    setting,
+                    nearest,
+                ),
                 ("change_at", !self.may_change[step] && moved > slack, moved, 0.0),
                 ("max_step", moved > most + slack, moved, most),
             ];
-            for (rule, is_broken, value, allowed) in checks {
-                if is_broken && found.iter().all(|earlier| earlier.rule != rule) {
-                    found.push(Excursion { rule, step, found: value, allowed });
+            let own = checks.into_iter().filter(|(_, is_broken, ..)| *is_broken);
+            let own = own.map(|(rule, _, found, allowed)| Excursion { rule, step, found, allowed });
+            let shared =
+                self.sharing.iter().filter(|_| inside).flat_map(|own| own.excursions(cell, step, setting));
+            for excursion in own.chain(shared) {
+                if found.iter().all(|earlier| earlier.rule != excursion.rule) {
+                    found.push(excursion);
                 }
             }
         }

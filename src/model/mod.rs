@@ -19,6 +19,7 @@ pub(crate) mod replanning;
 pub(crate) mod restart;
 mod rewrite;
 pub(crate) mod risk;
+pub(crate) mod sharing;
 pub(crate) mod uncertain;
 
 pub(crate) use compile::{Knowledge, Varying, compile};
@@ -76,6 +77,8 @@ pub(crate) struct Model {
     pub outcomes: Vec<Quantity>,
     pub goal: Option<Goal>,
     pub limits: Vec<Limit>,
+    /// Each use of `gini` that a plan can change.
+    pub inequalities: Vec<NodeId>,
     pub observations: Vec<Observation>,
     pub calibration: Calibration,
     pub replanning: Replanning,

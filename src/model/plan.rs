@@ -18,8 +18,7 @@ pub(crate) struct Plan {
 impl Plan {
     pub fn baseline(model: &Model) -> Self {
         let levels = |lever: &Lever| lever.cells.iter().map(|rules| rules.holding(rules.baseline)).collect();
-        let settings =
-            |dial: &Dial| dial.cells.iter().map(|travel| dial.holding(travel, travel.baseline)).collect();
+        let settings = |dial: &Dial| (0..dial.cells.len()).map(|cell| dial.baseline(cell)).collect();
         Self {
             levels: model.levers.iter().map(levels).collect(),
             settings: model.dials.iter().map(settings).collect(),

@@ -98,7 +98,13 @@ impl Display for Check {
         self.matrices().into_iter().for_each(|reading| row("Matrix", reading));
         for lever in model.outlines() {
             let window = lever.window;
-            let kind = lever.choose.map_or("a number".to_owned(), |levels| {
+            let amount = || match &model.dials[lever.at].sharing {
+                Some(sharing) => {
+                    format!("a {}part of `{}`", if sharing.integer { "whole " } else { "" }, sharing.text)
+                }
+                None => "a number".to_owned(),
+            };
+            let kind = lever.choose.map_or_else(amount, |levels| {
                 format!("one of {} levels", model.dimensions[levels].labels.len())
             });
             let each: String = lever

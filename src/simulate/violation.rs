@@ -25,6 +25,11 @@ fn owned(labels: Vec<&str>) -> Vec<String> {
     labels.into_iter().map(str::to_owned).collect()
 }
 
+/// With all their digits, if they would otherwise look the same.
+fn told_apart(value: f64, bound: f64) -> [String; 2] {
+    [value, bound].map(|x| if figure(value) == figure(bound) { x.to_string() } else { figure(x) })
+}
+
 pub(super) fn of_rules(model: &Model, plan: &Plan) -> Vec<Violation> {
     let unit = model.calendar.unit_name();
     let mut violations = Vec::new();
@@ -58,23 +63,34 @@ pub(super) fn of_rules(model: &Model, plan: &Plan) -> Vec<Violation> {
         }
     }
     for (dial, sequences) in model.dials.iter().zip(&plan.settings) {
-        for (cell, (travel, sequence)) in dial.cells.iter().zip(sequences).enumerate() {
-            for Excursion { rule, step, found, allowed } in dial.excursions(travel, sequence) {
-                let (found, allowed, step) = (figure(found), figure(allowed), step + 1);
+        let of_cells =
+            sequences.iter().enumerate().map(|(cell, own)| (&dial.over, cell, dial.excursions(cell, own)));
+        let of_pools = dial.sharing.iter().flat_map(|sharing| {
+            let overdraft = |pool| Vec::from_iter(sharing.overdraft(pool, dial.window, sequences));
+            sharing.pools.iter().enumerate().map(move |(at, pool)| (&sharing.by, at, overdraft(pool)))
+        });
+        for (shape, element, excursions) in of_cells.chain(of_pools) {
+            for Excursion { rule, step, found, allowed } in excursions {
+                let ([found, allowed], step) = (told_apart(found, allowed), step + 1);
                 let what = match rule {
                     "window" => format!("is set to {found} in {unit} {step}, outside its window"),
                     "between" => {
                         format!("is set to {found} in {unit} {step}, but can go no further than {allowed}")
                     }
                     "change_at" => format!("changes in {unit} {step}, when no change is allowed"),
+                    "at_least" | "at_most" => {
+                        format!("gets {found} in {unit} {step}, but {rule} is {allowed}")
+                    }
+                    "integer" => format!("gets {found} in {unit} {step}, which is not a whole number"),
+                    "share" => format!("hands out {found} in {unit} {step}, but the total is {allowed}"),
                     _ => format!("moves by {found} in {unit} {step}, but max_step is {allowed}"),
                 };
                 violations.push(Violation {
                     rule,
                     name: dial.name.clone(),
-                    labels: owned(model.labels(&dial.over, cell)),
+                    labels: owned(model.labels(shape, element)),
                     step: Some(step),
-                    message: format!("{} {what}", model.element_name(&dial.name, &dial.over, cell)),
+                    message: format!("{} {what}", model.element_name(&dial.name, shape, element)),
                 });
             }
         }
@@ -103,8 +119,7 @@ pub(super) fn of_compartment(
 pub(super) fn of_limit(model: &Model, limit: &Limit, result: &LimitResult, element: usize) -> Violation {
     let (shape, value, bound) =
         (&result.value.shape, result.value.values[element], result.limit.values[element]);
-    let [value, bound] =
-        [value, bound].map(|x| if figure(value) == figure(bound) { x.to_string() } else { figure(x) });
+    let [value, bound] = told_apart(value, bound);
     let whose = model.element_name(&limit.name, shape, element);
     let is_by_draw =
         model.draws.is_some() && [limit.value, limit.limit].iter().all(|side| !model.graph[*side].needs.risk);

@@ -24,7 +24,10 @@ const KEYS: [&str; 11] = [
 
 impl Compiler<'_> {
     pub(super) fn dials(&mut self) -> Result<Vec<Dial>> {
-        names::section(self.document, Kind::Dial)?.into_iter().map(|dial| self.dial(dial)).collect()
+        let dials = names::section(self.document, Kind::Dial)?.into_iter();
+        dials
+            .map(|own| if own.item.get("share").is_some() { self.allocation(own) } else { self.dial(own) })
+            .collect()
     }
 
     fn dial(&mut self, Declaration { name, item, .. }: Declaration) -> Result<Dial> {
@@ -70,13 +73,14 @@ impl Compiler<'_> {
             title: item.optional_text("title")?,
             cells: (0..over.size()).map(cell).collect(),
             may_change: self.change_steps(item, window)?,
+            sharing: None,
             over,
             window,
         })
     }
 
     /// For each step and each cell, the value of an expression of data.
-    fn settings(&mut self, item: &Item, over: &Shape) -> Result<Vec<Vec<f64>>> {
+    pub(super) fn settings(&mut self, item: &Item, over: &Shape) -> Result<Vec<Vec<f64>>> {
         let node = self.value(item)?;
         if !self.graph[node].needs.is_data() || self.graph[node].shape.union(over) != *over {
             return Err(item.span.error(

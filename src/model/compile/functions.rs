@@ -13,7 +13,7 @@ use crate::model::risk::Risk;
 use crate::scenario::expression::{Argument, Expression, Term};
 
 /// Each function with the way it is called.
-const USAGE: [(&str, &str); 25] = [
+const USAGE: [(&str, &str); 26] = [
     ("abs", "abs(x)"),
     ("exp", "exp(x)"),
     ("log", "log(x)"),
@@ -26,6 +26,7 @@ const USAGE: [(&str, &str); 25] = [
     ("sum", "sum(x) or sum(x, dimension)"),
     ("prod", "prod(x) or prod(x, dimension)"),
     ("transpose", "transpose(matrix)"),
+    ("gini", "gini(x) or gini(x, weights), with `per = population` if wanted"),
     ("lag", "lag(x, value_in_step_1)"),
     ("changed", "changed(lever)"),
     ("reproduction_number", "reproduction_number(), with 'effective' or a dimension if wanted"),
@@ -70,6 +71,9 @@ impl Compiler<'_> {
             let x = self.expression(value, Site { whole_run: false, ..site })?;
             let has_end = range.len() > 1 || range.iter().any(|end| end.name.as_deref() == Some("to"));
             return self.aggregate(function, x, steps, has_end);
+        }
+        if function == "gini" {
+            return self.gini(arguments, site)?.ok_or_else(misused);
         }
         if arguments.iter().any(|argument| argument.name.is_some()) {
             return Err(misused());

@@ -38,7 +38,10 @@ impl Compiler<'_> {
     /// The dimension that a lever chooses from, and the shape of its decisions.
     pub(super) fn lever_dimensions(&self, item: &Item) -> Result<(usize, Shape)> {
         item.allow(&KEYS)?;
-        let written = item.require("choose", "choose = \"level\"` for levels or `between = [0, 1]")?;
+        let written = item.require(
+            "choose",
+            "choose = \"level\"` for levels, `between = [0, 1]` for a dial or `share = \"tests\"",
+        )?;
         let (choose, over) = (self.dimension(written)?, self.over(item)?);
         if over.has(Axis::rows(choose)) {
             return Err(written.span.error("a lever cannot be over the dimension that it chooses from"));

@@ -1,10 +1,12 @@
 //! Turns a scenario document into a [`Model`].
 
+mod allocations;
 mod calibration;
 mod dials;
 mod dimensions;
 mod dynamics;
 mod functions;
+mod gini;
 mod goal;
 mod infection;
 mod levers;
@@ -67,6 +69,7 @@ pub(crate) fn compile(document: &Item, files: &mut Files, knowledge: &Knowledge)
         doubt: None,
         uncertain: IndexMap::new(),
         is_tracing_infection: false,
+        inequalities: Vec::new(),
     };
     // A state has the dimensions of whatever updates it, so compile until no state gains one.
     loop {
@@ -104,6 +107,7 @@ struct Compiler<'a> {
     doubt: Option<Error>,
     uncertain: IndexMap<String, (Uncertain, Vec<Coordinate>)>,
     is_tracing_infection: bool,
+    inequalities: Vec<NodeId>,
 }
 
 impl Compiler<'_> {
@@ -128,6 +132,7 @@ impl Compiler<'_> {
             uncertain,
             coordinates,
             draws: None,
+            inequalities: self.inequalities.clone(),
             dials,
             title: self.document.optional_text("title")?,
             calendar,

@@ -67,7 +67,7 @@ pub(super) fn check_name(name: &str, item: &Item) -> Result<()> {
 
 pub(super) fn section(document: &Item, kind: Kind) -> Result<Vec<Declaration<'_>>> {
     let removable = matches!(kind, Kind::Flow | Kind::Lever | Kind::Dial | Kind::Outcome);
-    let is_dial = |item: &Item| item.get("between").is_some();
+    let is_dial = |item: &Item| item.get("between").or(item.get("share")).is_some();
     let entries =
         document.section(kind.section())?.into_iter().filter(|(_, item)| !(removable && item.is_removed()));
     Ok(entries

@@ -2,19 +2,29 @@
 
 use crate::model::Model;
 use crate::model::calendar::Steps;
+use crate::model::dial::Dial;
 use crate::model::plan::Plan;
 
 /// The setting of one cell through one period.
-struct Variable {
-    dial: usize,
-    cell: usize,
-    steps: Steps,
-    low: f64,
-    high: f64,
+pub(in crate::solve) struct Variable {
+    pub dial: usize,
+    pub cell: usize,
+    pub steps: Steps,
+    pub low: f64,
+    pub high: f64,
+    integer: bool,
     /// Where the period starts in a program's gradient.
     first: usize,
     /// How far it may lie from the variable before it.
     max_step: Option<f64>,
+}
+
+/// The variables of an allocation that draw on one total in one period.
+pub(in crate::solve) struct Pot {
+    pub members: Vec<usize>,
+    /// What is left of the total once each has its floor.
+    pub spare: f64,
+    pub integer: bool,
 }
 
 /// `sum of factor * variable <= most`
@@ -23,22 +33,29 @@ pub(super) struct Linear {
     pub most: f64,
 }
 
-pub(super) struct Variables {
-    all: Vec<Variable>,
+#[derive(Default)]
+pub(in crate::solve) struct Variables {
+    pub all: Vec<Variable>,
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
+    pub pots: Vec<Pot>,
     /// The levers' rules, other than those which the bounds express.
-    pub rules: Vec<Linear>,
+    pub(super) rules: Vec<Linear>,
     /// Periods that the past has begun, and so has settled: the dial, the cell, the steps and the setting.
     settled: Vec<(usize, usize, Steps, f64)>,
 }
 
+impl Variable {
+    pub fn span(&self) -> f64 {
+        self.high - self.low
+    }
+}
+
 impl Variables {
     pub fn new(model: &Model) -> Self {
-        let (all, lower, upper, rules, settled) = Default::default();
-        let (mut own, mut first) = (Self { all, lower, upper, rules, settled }, 0);
+        let (mut own, mut first) = (Self::default(), 0);
         for (dial, lever) in model.dials.iter().enumerate() {
-            let periods = lever.periods();
+            let (periods, start) = (lever.periods(), own.all.len());
             for (cell, travel) in lever.cells.iter().enumerate() {
                 let (low, high, past) = (travel.low, travel.high, travel.past.len());
                 let scale = if high > low { 1.0 / (high - low) } else { 0.0 };
@@ -59,21 +76,37 @@ impl Variables {
                     own.rules.extend(max_step.into_iter().flat_map(|most| {
                         [1.0, -1.0].map(|sign| Linear { terms: vec![(at, sign), (at - 1, -sign)], most })
                     }));
-                    own.all.push(Variable {
-                        dial,
-                        cell,
-                        steps,
-                        low,
-                        high,
-                        first: first + steps.first,
-                        max_step,
-                    });
+                    let sharing = lever.sharing.as_ref();
+                    let (low, high) = sharing.map_or((low, high), |own| own.claims[cell].range(steps));
+                    let (integer, first) = (sharing.is_some_and(|own| own.integer), first + steps.first);
+                    own.all.push(Variable { dial, cell, steps, low, high, integer, first, max_step });
                     max_step = reach;
                 }
                 first += model.steps();
             }
+            own.add_pots(lever, start);
         }
         own
+    }
+
+    /// For a dial whose variables are those from `start` on.
+    fn add_pots(&mut self, dial: &Dial, start: usize) {
+        let Some(sharing) = &dial.sharing else { return };
+        let periods = (self.all.len() - start) / dial.cells.len();
+        for (period, pool) in (0..periods).flat_map(|at| sharing.pools.iter().map(move |pool| (at, pool))) {
+            let members: Vec<usize> = pool.cells.iter().map(|cell| start + cell * periods + period).collect();
+            let floors: f64 = members.iter().map(|at| self.all[*at].low).sum();
+            let spare = (pool.total(self.all[members[0]].steps) - floors).max(0.0);
+            for at in &members {
+                let own = &mut self.all[*at];
+                own.high = own.high.clamp(own.low, own.low + spare);
+            }
+            if spare > 0.0 {
+                let terms = members.iter().map(|at| (*at, self.all[*at].span() / spare)).collect();
+                self.rules.push(Linear { terms, most: 1.0 });
+            }
+            self.pots.push(Pot { members, spare, integer: sharing.integer });
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -87,9 +120,8 @@ impl Variables {
     }
 
     pub fn read(&self, plan: &Plan) -> Vec<f64> {
-        let scaled = |own: &Variable| {
-            (plan.settings[own.dial][own.cell][own.steps.first] - own.low) / (own.high - own.low)
-        };
+        let scaled =
+            |own: &Variable| (plan.settings[own.dial][own.cell][own.steps.first] - own.low) / own.span();
         let mut point: Vec<f64> =
             self.all.iter().map(scaled).map(|x| if x.is_finite() { x } else { 0.0 }).collect();
         self.repair(&mut point);
@@ -98,8 +130,10 @@ impl Variables {
 
     pub fn write(&self, point: &[f64], plan: &mut Plan) {
         for (own, x) in self.all.iter().zip(point) {
-            let setting =
-                if *x >= 1.0 { own.high } else { (own.low + x * (own.high - own.low)).min(own.high) };
+            let setting = if *x >= 1.0 { own.high } else { (own.low + x * own.span()).min(own.high) };
+            // Scaling must not spoil a whole amount; on its way down a descent passes through others.
+            let is_whole = own.integer && (setting - setting.round()).abs() <= 1e-14 * own.high;
+            let setting = if is_whole { setting.round() } else { setting };
             plan.settings[own.dial][own.cell][own.steps.iter()].fill(setting);
         }
         self.settled.iter().for_each(|(dial, cell, steps, setting)| {
@@ -115,13 +149,38 @@ impl Variables {
             }
             point[at] = point[at].clamp(self.lower[at], self.upper[at]);
         }
+        for pot in &self.pots {
+            let mut amounts: Vec<f64> =
+                pot.members.iter().map(|at| point[*at] * self.all[*at].span()).collect();
+            pot.fit(&mut amounts);
+            for (at, amount) in pot.members.iter().zip(amounts) {
+                point[*at] = if amount > 0.0 { (amount / self.all[*at].span()).min(1.0) } else { 0.0 };
+            }
+        }
     }
 
     /// The gradient along the variables, given `slope` along each place in a program's gradient.
     pub fn gradient(&self, slope: impl Fn(usize) -> f64) -> Vec<f64> {
-        let own = |own: &Variable| {
-            (own.high - own.low) * (own.first..own.first + own.steps.count()).map(&slope).sum::<f64>()
-        };
+        let own =
+            |own: &Variable| own.span() * (own.first..own.first + own.steps.count()).map(&slope).sum::<f64>();
         self.all.iter().map(own).collect()
+    }
+}
+
+impl Pot {
+    /// Scales amounts above the floors down to what is spare, and makes them whole by their largest remainders.
+    pub fn fit(&self, amounts: &mut [f64]) {
+        let sum: f64 = amounts.iter().sum();
+        if sum > self.spare {
+            amounts.iter_mut().for_each(|amount| *amount *= self.spare / sum);
+        }
+        if self.integer {
+            let mut order: Vec<usize> = (0..amounts.len()).collect();
+            order.sort_by(|a, b| amounts[*b].fract().total_cmp(&amounts[*a].fract()));
+            let raised = sum.min(self.spare).round() - amounts.iter().map(|own| own.floor()).sum::<f64>();
+            for (rank, at) in order.into_iter().enumerate() {
+                amounts[at] = if (rank as f64) < raised { amounts[at].ceil() } else { amounts[at].floor() };
+            }
+        }
     }
 }
