@@ -1,7 +1,7 @@
 //! Files as their publishers issue them.
 
 use super::{assert_near, reading, values, warnings};
-use crate::support::{Folder, assert_mentions, number, shared, shared_json};
+use crate::support::{Folder, assert_close, assert_mentions, number, shared, shared_json};
 
 /// A scenario, and the flag that finds its files; `None` where those are absent.
 fn published(steps: usize, body: &str) -> Option<(Folder, String)> {
@@ -165,4 +165,54 @@ fn italys_population_and_bare_matrices_give_their_stated_figures() {
     let rounded: Vec<f64> =
         values(&folder, &[&data], figures).iter().map(|x| (x * 1e6).round() / 1e6).collect();
     assert_eq!(rounded, expected);
+    for (matrix, over, radius) in
+        [("all", "band", 22.7369), ("school", "band", 10.232833), ("years", "year", 14.24068)]
+    {
+        let spread = [
+            data.clone(),
+            format!("--set=parameters.nobody={{ over = '{over}', value = 0 }}"),
+            "--set=compartments.X=nobody".into(),
+            format!("--set=flows.infection={{ to = 'X', amount = '{matrix} @ X', infection = true }}"),
+            "--set=flows.recovery={ from = 'X', rate = 1 }".into(),
+        ];
+        let found =
+            values(&folder, &spread.each_ref().map(String::as_str), ["initial(reproduction_number())"]);
+        assert_near(&found, &[radius], 1e-7);
+    }
+}
+
+#[test]
+fn published_series_are_observed_as_they_are() {
+    let Some(data) = shared("data") else { return };
+    let folder = reading(
+        200,
+        "
+        time.start = 2020-03-01
+        dimensions.age = ['0-19', '20-39', '40-59', '60-79', '80+']
+        parameters.none = { over = 'age', value = 0 }
+        flows.death = { from = 'X', amount = 0 }
+        fit.distance = 'squares'
+        [variants.korea.observations.deaths]
+        model = 'death'
+        file = 'formats/time_series_covid19_deaths_global.csv'
+        where.'Country/Region' = 'Korea, South'
+        cumulative = true
+        from = 2020-07-15
+        [variants.italy.observations.terapia_intensiva]
+        model = 'X'
+        file = 'formats/dpc-covid19-ita-andamento-nazionale.csv'
+        key = 'data'
+        from = 2020-04-03
+        to = 2020-04-03
+        [variants.france.observations.deaths]
+        model = 'none'
+        amount = true
+        file = 'france/deaths_by_age.csv'
+        likelihood = 'poisson'",
+    );
+    let run =
+        |variant| folder.json(&["simulate", ".", "--data", data.to_str().unwrap(), "--variant", variant]);
+    assert_close(&run("korea")["distance"], (291.0f64 - 289.0).powi(2), 1e-12, "Korea");
+    assert_close(&run("italy")["distance"], (4068.0f64 - 1.0).powi(2), 1e-12, "Italy");
+    assert_mentions(&run("france")["warnings"].to_string(), &["negative counts (7,"]);
 }

@@ -44,6 +44,11 @@ impl Input<'_> {
         let days = |day| timing.is_known(day) && (looks_around || timing.is_in_run(day));
         let wanted = Wanted { days: &days, may_be_missing: looks_around && self.default.is_none() };
         let entries = self.lookup.regrouped(wanted, self.default, files)?;
+        // A list of events may have none for these labels, or none yet.
+        let may_be_empty = !entries.strangers.is_empty() || timing.last_known_day.is_some();
+        if let Some(default) = self.default.filter(|_| entries.list.is_empty() && may_be_empty) {
+            return Ok(vec![default; timing.calendar.steps * size]);
+        }
         let periods = self.periods(&entries)?;
         let mut values = vec![0.0; timing.calendar.steps * size];
         for element in 0..size {
@@ -158,6 +163,7 @@ impl Input<'_> {
             let [from, to] = [from, *periods.needed.end()]
                 .map(|period| smoothing.window_of(period.clamp(first, end), &(first..=end), 1));
             (*from.start()..=*to.end()).try_for_each(|period| required(&points, period).map(drop))?;
+            points.retain(|(period, _)| (from.start()..=to.end()).contains(&period));
             points = smoothing.apply(&points, 1);
         }
         let mut held = None;

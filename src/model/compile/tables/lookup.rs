@@ -1,10 +1,8 @@
 //! Finds where a table keeps each value: long, wide by label or by date, or a bare matrix.
 
-use std::cmp::Reverse;
-use std::collections::BTreeSet;
-
 use rustc_hash::FxHashSet;
 
+use super::labels::{labels_across, labels_in, likeliest_labels, unused};
 use super::source::filtered;
 use super::timing::Timing;
 use crate::error::Result;
@@ -80,6 +78,14 @@ impl<'a> Lookup<'a> {
         }
         if self.is_square() && may_be_wide && self.item.get("key").is_none() {
             return self.bare_matrix(table.only_sheet()?);
+        }
+        // A table that has most of the labels as headings was meant to be wide.
+        for dimension in depths.filter_map(|depth| self.dimension(depth)).filter(|_| may_be_wide) {
+            let size = dimension.labels.len();
+            let has_most = |row: &Row| ((size / 2).max(1) + 1..size).contains(&labels_across(row, dimension));
+            if self.axes.len() > 1 && matches!(table.find_first(has_most), Ok(Some(_))) {
+                return Err(table.missing(&dimension.labels.iter().map(String::as_str).collect::<Vec<_>>()));
+            }
         }
         let keys = headings
             .iter()
@@ -160,11 +166,9 @@ impl<'a> Lookup<'a> {
 
     fn wide<'t>(&self, table: &'t Table, across: usize) -> Result<Option<Grid<'t>>> {
         let Some(dimension) = self.dimension(across) else { return Ok(None) };
-        let labels = |row: &Row| {
-            let positions = row.filled().filter_map(|column| dimension.position(row.text(column)));
-            positions.collect::<FxHashSet<_>>().len()
-        };
-        let Some(records) = table.find_first(|row| labels(row) >= dimension.labels.len())? else {
+        let Some(records) =
+            table.find_first(|row| labels_across(row, dimension) >= dimension.labels.len())?
+        else {
             return Ok(None);
         };
         let records = filtered(self.item, records)?;
@@ -185,7 +189,13 @@ impl<'a> Lookup<'a> {
         let (down, others) = (1 - across, unused(&records, &columns));
         let labels = match self.dimension(down) {
             Some(dimension) => likeliest_labels(&records, dimension, &others)?,
-            None => others.first().copied(),
+            // Row numbers in front of the dates would pass for steps.
+            None => {
+                let has_start = self.timing.is_some_and(|timing| timing.calendar.start.is_some());
+                let is_dated =
+                    |column: &&usize| has_start && date::readings(records.rows[0].text(**column)).is_some();
+                others.iter().find(is_dated).or(others.first()).copied()
+            }
         };
         match labels {
             Some(column) => self.placed(&records, &[(down, column)], columns).map(Some),
@@ -294,43 +304,5 @@ impl<'a> Lookup<'a> {
             }
         }
         Ok(Grid { sheet: records.sheet, header: Some(records.header), rows, columns, strangers })
-    }
-}
-
-/// The columns that hold something other than the `values`.
-fn unused(records: &Records, values: &[(usize, Place)]) -> Vec<usize> {
-    let values: FxHashSet<usize> = values.iter().map(|(column, _)| *column).collect();
-    let filled = records.rows.iter().flat_map(|row| row.filled());
-    filled.filter(|column| !values.contains(column)).collect::<BTreeSet<_>>().into_iter().collect()
-}
-
-fn labels_in(records: &Records, dimension: &Dimension, column: usize) -> usize {
-    let texts: FxHashSet<&str> = records.rows.iter().map(|row| row.text(column)).collect();
-    texts.into_iter().filter_map(|text| dimension.position(text)).collect::<FxHashSet<_>>().len()
-}
-
-/// The one of the `candidates` that says which label each row is for.
-fn likeliest_labels(records: &Records, dimension: &Dimension, candidates: &[usize]) -> Result<Option<usize>> {
-    if let Some(named) =
-        records.optional_column(&dimension.name)?.filter(|column| candidates.contains(column))
-    {
-        return Ok(Some(named));
-    }
-    let matches = |column: &usize| labels_in(records, dimension, *column);
-    let Some(best) = candidates.iter().copied().min_by_key(|column| Reverse(matches(column))) else {
-        return Ok(None);
-    };
-    // Row numbers can look like numeric labels.
-    let positions = |column: usize| records.rows.iter().map(move |row| dimension.position(row.text(column)));
-    let most = matches(&best);
-    match candidates.iter().find(|other| matches(other) == most && !positions(**other).eq(positions(best))) {
-        Some(rival) => {
-            let (first, second) = (records.title(best), records.title(*rival));
-            let error = records
-                .sheet
-                .error(records.header, format!("{first} and {second} could both label the rows"));
-            Err(error.hint(format!("head the right one `{}`, or name it with `key`", dimension.name)))
-        }
-        None => Ok(Some(best)),
     }
 }

@@ -3,6 +3,7 @@
 mod bands;
 mod entries;
 mod input;
+mod labels;
 mod lookup;
 mod matrix;
 mod observed;

@@ -118,7 +118,9 @@ fn a_scenario_in_weeks_takes_the_whole_weeks_of_daily_rows() {
     assert_eq!(points(&csv, &[WEEKS, ".period=1"]), [(0..1, 28.0), (2..3, 126.0)]);
     assert_eq!(points(&csv, &[WEEKS, ".model=D"]), [(0..1, 1.0), (1..2, 8.0), (2..3, 15.0), (3..4, 22.0)]);
     assert_says(&march(&[(8, "1"), (15, "2")]), &[WEEKS, ".period=7"], true, "dates = \"last_day\"");
-    assert_eq!(points(&march(&[(8, "1")]), &[WEEKS, ".dates=last_day"]), [(0..1, 1.0)]);
+    for csv in [march(&[(8, "1")]), "week,y\n1,1".into()] {
+        assert_eq!(points(&csv, &[WEEKS, ".dates=last_day"]), [(0..1, 1.0)]);
+    }
 }
 
 #[test]
@@ -155,10 +157,13 @@ fn the_dimensions_come_from_the_expression_in_any_layout() {
     for csv in [
         "date,old,young\n2020-03-03,4,2\n2020-03-02,3,1",
         "age_group,date,y\nold,2020-03-02,3\nold,2020-03-03,4\nyoung,2020-03-02,1\nyoung,2020-03-03,2",
+        ",data,old,young\n1,2020-03-03,4,2\n2,2020-03-02,3,1",
         "Who,Lat,2020-03-02,2020-03-03\nold,1.5,3,4\nyoung,2.5,1,2",
     ] {
         assert_eq!(points(csv, &[BY_AGE, ".model=D"]), [(0..1, 1.0), (1..2, 2.0), (0..1, 3.0), (1..2, 4.0)]);
     }
+    let ages = [BY_AGE, "dimensions.age=['young', 'old', 'older']", "by_age=1"];
+    assert_says("date,young,old,oldr\n2020-03-02,1,2,3", &ages, true, "has no column `older`");
     let wide = "data,old,young\n2020-03-02,3,1";
     assert_eq!(points(wide, &[".key=data", ".column=['old', 'young']", ".sum=true"]), [(0..1, 4.0)]);
     for weight in [".weight=[1, 2]", ".weight={ old = 2, young = 1 }", ".weight=by_age"] {
@@ -238,6 +243,7 @@ fn an_input_is_held_from_the_cut_off_unless_it_is_known_ahead() {
     assert_eq!(last(&daily(1..=8), ""), Ok(8.0));
     assert_eq!(last(&daily(1..=6), "gaps = 'interpolate'"), Ok(6.0));
     assert_eq!(last(&daily(1..=6), "default = 3"), Ok(3.0));
+    assert_eq!(last(&march(&[(12, "9")]), "default = 3"), Ok(3.0));
     assert!(last(&daily(1..=6), "").unwrap_err().contains("no value of `y` for `2020-03-08`"));
 }
 

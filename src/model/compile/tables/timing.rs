@@ -156,7 +156,8 @@ impl Timing {
         if steps.iter().all(is_date) {
             return Err(sheet.not_a_date(rows[0], column));
         }
-        Ok(steps.into_iter().map(|step| first_day(&self.calendar, step)).collect())
+        let into_step = if self.dates == Dates::LastDay { self.unit() - 1 } else { 0 };
+        Ok(steps.into_iter().map(|step| first_day(&self.calendar, step) + into_step).collect())
     }
 
     /// The day of the date in each cell.
