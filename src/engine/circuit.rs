@@ -143,7 +143,11 @@ impl Circuit {
     }
 
     pub fn wires(&self) -> impl Iterator<Item = Wire> + use<> {
-        (0..self.len() as u32).map(Wire)
+        self.wires_from(0)
+    }
+
+    pub fn wires_from(&self, first: usize) -> impl Iterator<Item = Wire> + use<> {
+        (first as u32..self.len() as u32).map(Wire)
     }
 
     /// The wires under `roots`, in order, whose last bit may decide a comparison, a rounding or an `if`.

@@ -46,6 +46,14 @@ impl<'g, W: World> Frame<'g, W> {
         Self { graph, state, elapsed, values: vec![None; graph.len()] }
     }
 
+    /// A later instant of the same step. What is known of the values that cannot change within it is kept.
+    fn later(&self, state: Vec<Shared<W>>, elapsed: W::Value) -> Self {
+        let kept = |(at, value): (usize, &Option<Shared<W>>)| {
+            value.as_ref().filter(|_| !self.graph[NodeId(at)].needs.instant).cloned()
+        };
+        Self { graph: self.graph, state, elapsed, values: self.values.iter().enumerate().map(kept).collect() }
+    }
+
     /// Supplies a value that no single instant can give.
     pub fn provide(&mut self, node: NodeId, value: Shared<W>) {
         self.values[node.0] = Some(value);
@@ -158,14 +166,15 @@ pub(super) fn is_integrated(model: &Model, state: usize) -> bool {
 }
 
 impl<W: World> Midway<W> {
-    /// Takes a substep of `length`. `clock` gives the time at a share of it. `first` is the frame at its start, if known.
+    /// Takes a substep of `length`. `clock` gives the time at a share of it. `start` is the frame at the start of the step,
+    /// and so at that of the substep if it is the first.
     pub fn substep<'m>(
         &mut self,
         model: &'m Model,
         whole_step: &[NodeId],
         length: f64,
         clock: impl Fn(f64, &mut W) -> W::Value,
-        mut first: Option<&mut Frame<'m, W>>,
+        (start, is_first): (&mut Frame<'m, W>, bool),
         world: &mut W,
     ) -> Result<(), Fault> {
         let (graph, Self { state, sums }) = (&model.graph, self);
@@ -177,8 +186,8 @@ impl<W: World> Midway<W> {
             for &at in integrated.iter().filter(|_| ahead > 0.0) {
                 trial[at] = add_scaled(&state[at], ahead * length, &rates[at], world);
             }
-            let mut later = Frame::new(graph, trial, clock(ahead, world));
-            let frame = first.take().unwrap_or(&mut later);
+            let mut later = (stage > 0 || !is_first).then(|| start.later(trial, clock(ahead, world)));
+            let frame = later.as_mut().unwrap_or(start);
             for &at in &integrated {
                 rates[at] = frame.finite(model.states[at].update, world)?;
                 mean_rates[at] = add_scaled(&mean_rates[at], weight, &rates[at], world);
@@ -246,7 +255,7 @@ pub(super) fn advance<'m, W: World>(
             break;
         }
         let clock = |ahead: f64, world: &mut W| world.number((substep as f64 + ahead) * length);
-        midway.substep(model, whole_step, length, clock, (substep == 0).then_some(&mut start), world)?;
+        midway.substep(model, whole_step, length, clock, (&mut start, substep == 0), world)?;
     }
     let mut end = midway.finish(model, whole_step, &mut start, world)?;
     Ok((start, next_state(model, &mut end, world)))

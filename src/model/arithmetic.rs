@@ -110,6 +110,7 @@ impl<T: Numeric> Arithmetic for T {
         op.apply(x)
     }
 
+    #[inline(always)]
     fn binary(&mut self, op: Binary, x: f64, y: f64) -> f64 {
         op.apply(x, y)
     }

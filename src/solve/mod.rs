@@ -177,4 +177,6 @@ fn levels(model: &Model, around: &Plan, method: Method, control: &Control) -> Re
 }
 
 #[cfg(test)]
+mod risk_tests;
+#[cfg(test)]
 mod tests;

@@ -1,6 +1,7 @@
 //! Random small scenarios, and brute force over them, for the property tests.
 
 mod random_scenario;
+pub mod uncertain;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -15,7 +16,7 @@ use crate::error::Source;
 use crate::input::files::Files;
 use crate::model::lever::{Level, Rules};
 use crate::model::plan::Plan;
-use crate::model::{LIMIT_TOLERANCE, Model, compile};
+use crate::model::{Knowledge, LIMIT_TOLERANCE, Model, compile};
 use crate::scenario::document::Item;
 use crate::simulate::assess;
 use crate::solve::control::Control;
@@ -38,23 +39,35 @@ impl Drop for Witness {
     }
 }
 
-/// Checks `count` scenarios, or as many as `EPIPLAN_CASES` says, and gives what each check gave.
-pub fn for_each_case<T: Send>(count: u64, check: impl Fn(Case) -> T + Sync) -> Vec<T> {
+fn compile_text(text: &str, knowledge: &Knowledge) -> Model {
+    let source = Arc::new(Source { name: "random".into(), text: text.to_owned(), folders: Vec::new() });
+    compile(&Item::parse_document(&source).unwrap(), &mut Files::default(), knowledge).unwrap()
+}
+
+/// Checks `count` scenarios that `write` gives, or as many as `EPIPLAN_CASES` says, and gives what each check gave.
+fn for_each_seed<T: Send>(
+    count: u64,
+    write: impl Fn(&mut ChaCha8Rng) -> String + Sync,
+    check: impl Fn(&str, ChaCha8Rng) -> T + Sync,
+) -> Vec<T> {
     let setting = |name, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
     let first = setting("EPIPLAN_FIRST_SEED", 0);
     let case = |seed| {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let witness = Witness(seed, random_scenario::write(&mut random));
-        let source = Arc::new(Source { name: "random".into(), text: witness.1.clone(), folders: Vec::new() });
-        let model =
-            compile(&Item::parse_document(&source).unwrap(), &mut Files::default(), &Default::default())
-                .unwrap();
+        let witness = Witness(seed, write(&mut random));
+        check(&witness.1, random)
+    };
+    (first..first + setting("EPIPLAN_CASES", count)).into_par_iter().map(case).collect()
+}
+
+pub fn for_each_case<T: Send>(count: u64, check: impl Fn(Case) -> T + Sync) -> Vec<T> {
+    for_each_seed(count, random_scenario::write, |text, random| {
+        let model = compile_text(text, &Knowledge::default());
         let goal = model.goal.as_ref().unwrap();
         let structure = Structure::find(&model, goal.node);
         let kernel = Kernel::lower(&structure, goal.sign(), LIMIT_TOLERANCE).unwrap();
         check(Case { model, structure, kernel, random })
-    };
-    (first..first + setting("EPIPLAN_CASES", count)).into_par_iter().map(case).collect()
+    })
 }
 
 /// Fails if a whole run of cases saw too few of some kind, since its checks would then mean little.

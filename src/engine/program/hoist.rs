@@ -33,7 +33,7 @@ pub(super) fn hoist(wired: &mut Wired, blocks: Parts<Block>) -> Parts<Block> {
 impl Hoisting<'_> {
     fn tempo(&mut self, wire: Wire) -> Tempo {
         let circuit = &self.wired.circuit;
-        for next in circuit.wires().skip(self.tempos.len()) {
+        for next in circuit.wires_from(self.tempos.len()) {
             self.tempos.push(match circuit[next] {
                 Gate::State(variable) => self.wired.tempos[variable as usize],
                 gate => gate.inputs().map(|x| self.tempos[x.index()]).max().unwrap_or(Tempo::Never),

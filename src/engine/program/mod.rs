@@ -8,6 +8,8 @@ mod batch;
 mod hoist;
 mod routine;
 mod smooth;
+#[cfg(test)]
+mod tests;
 mod trace;
 
 pub(crate) use batch::{Batch, History, Lane};

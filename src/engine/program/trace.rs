@@ -110,7 +110,8 @@ impl Tracing<'_> {
             let substeps = world.binary(Binary::Add, clock.values[0], ahead);
             world.binary(Binary::Multiply, substeps, length)
         };
-        midway.substep(model, &whole_step, length, elapsed, None, self)?;
+        let mut first = Frame::new(graph, state.clone(), elapsed(0.0, self));
+        midway.substep(model, &whole_step, length, elapsed, (&mut first, true), self)?;
         let ticked = Array::scalar(self.binary(Binary::Add, clock.values[0], one));
         self.assign(&mut blocks.substep, &clock, &ticked);
         self.assign_all(&mut blocks.substep, &state, &midway.state);
