@@ -171,7 +171,7 @@ impl Scenario {
     pub fn check(&self) -> Result<Check> {
         workers::run(None, || {
             let (model, mut files) = self.compile()?;
-            if let Some(negative) = assess_on(&model, &Plan::baseline(&model), Evaluator::Lanes)?
+            if let Some(negative) = assess_on(&model, &Plan::baseline(&model), Evaluator::of(&model))?
                 .violations
                 .iter()
                 .find(|v| v.rule == "negative")

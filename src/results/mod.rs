@@ -108,7 +108,7 @@ impl Report {
         warnings: Vec<String>,
         provenance: Provenance,
     ) -> Result<Self> {
-        let (assessment, mut warnings) = (assess_on(&model, &plan, Evaluator::Lanes)?, warnings);
+        let (assessment, mut warnings) = (assess_on(&model, &plan, Evaluator::of(&model))?, warnings);
         let distances = distances(&model, &plan, &model.draws().points).unwrap_or_else(|error| {
             warnings.push(format!("the distance is left out: {}", error.message()));
             None
@@ -194,7 +194,7 @@ impl Report {
         let least = Plan::baseline(&model);
         let compared = plan.as_ref().is_some_and(|plan| search.is_some() || *plan != least);
         let (baseline, (step_error, aftermath)) = rayon::join(
-            || compared.then(|| assess_on(&model, &least, Evaluator::Lanes)),
+            || compared.then(|| assess_on(&model, &least, Evaluator::of(&model))),
             || rayon::join(|| step_error(&model, plan.as_ref()?), || Aftermath::of(&model, plan.as_ref()?)),
         );
         let baseline = baseline.and_then(|baseline| {

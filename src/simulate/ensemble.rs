@@ -18,12 +18,21 @@ use crate::model::risk::Risk;
 
 /// The draws that the reference evaluator takes at once.
 const GROUP: usize = 25;
+/// A single run of fewer substeps is over before a program would be compiled.
+const SHORT_RUN: usize = 500;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Evaluator {
     Reference,
-    /// Far quicker on many draws. A single draw, and any that goes wrong, is run on the reference evaluator.
+    /// Far quicker on many draws or substeps. A short single run, and any that goes wrong, is left to the reference.
     Lanes,
+}
+
+impl Evaluator {
+    /// For figures that are reported of a plan which no search has found.
+    pub fn of(model: &Model) -> Self {
+        if model.draws.is_some() { Self::Lanes } else { Self::Reference }
+    }
 }
 
 /// For each draw, the elements of some nodes, one node after another; `None` if the run broke down.
@@ -77,7 +86,8 @@ impl<'m> Ensemble<'m> {
             .iter()
             .scan(0, |next, node| Some(std::mem::replace(next, *next + graph[*node].shape.size())));
         let starts = nodes.iter().copied().zip(sizes).collect();
-        let (rows, mut negatives) = if evaluator == Evaluator::Lanes && draws.len() > 1 {
+        let is_long = draws.len() > 1 || model.steps() * model.substeps >= SHORT_RUN;
+        let (rows, mut negatives) = if evaluator == Evaluator::Lanes && is_long {
             on_lanes(model, plan, &draws.points, &nodes)?
         } else {
             let group = |(at, points)| by_reference(model, plan, points, at * GROUP, &nodes);

@@ -18,7 +18,6 @@ pub(super) struct Layout {
     pub axes: Vec<Option<Axis>>,
     pub lengths: Vec<usize>,
     pub strides: Vec<usize>,
-    pub per_step: usize,
     pub hold_last: bool,
 }
 
@@ -84,7 +83,6 @@ impl Compiler<'_> {
                 .map(|axis| axis.map_or(calendar.map_or(1, |c| c.steps), |axis| shape.length(axis)))
                 .collect(),
             strides: axes.iter().map(|axis| axis.map_or(shape.size(), |axis| shape.stride(axis))).collect(),
-            per_step: shape.size(),
             hold_last: if from_file { item.present("hold_last").is_some() } else { item.flag("hold_last")? },
             axes,
         };

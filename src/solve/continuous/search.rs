@@ -251,14 +251,6 @@ impl Search {
             };
             points.chunks(self.panel(program, smoothing).capacity()).flat_map(slopes).collect()
         });
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "stage {smoothing} ops {} {:?} {:?}",
-                program.operations(),
-                minima.iter().map(|m| (m.evaluations, m.cost * self.goal_size)).collect::<Vec<_>>(),
-                (climbers[0].latest, climbers[0].prices.excess)
-            );
-        }
         for (climber, minimum) in climbers.iter_mut().zip(minima) {
             climber.point = minimum.point;
             variables.write(&climber.point, &mut climber.plan);
