@@ -1,6 +1,6 @@
 """Runs the benchmarks and prints Markdown. Exits with 1 if a target is missed or a peer disagrees.
 
-The peers need `pip install -r bench/requirements.txt`, and the measurements GNU time.
+The peers need `pip install -r bench/requirements-fit.txt`, and the measurements GNU time.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import fitting
 import lanes
 import policy
 import regional
@@ -16,7 +17,16 @@ import report
 import scale
 from measure import ROOT, Bench
 
-BENCHMARKS = {"regional": regional.run, "lanes": lanes.run, "policy": policy.run, "scale": scale.run}
+BENCHMARKS = {
+    "regional": regional.run,
+    "lanes": lanes.run,
+    "policy": policy.run,
+    "scale": scale.run,
+    "simulation": fitting.simulation,
+    "fit": fitting.fits,
+    "pyabc": fitting.against_pyabc,
+    "pmc": fitting.study_sampler,
+}
 
 
 def build() -> Path:
