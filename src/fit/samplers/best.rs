@@ -1,5 +1,8 @@
 //! The best fit, by local descent from many starts.
 
+use rand::RngExt;
+use rand::seq::SliceRandom;
+
 use super::curvature;
 use super::meter::{Found, Meter};
 use super::space::{Scaled, Space, Unbounded};
@@ -41,6 +44,7 @@ pub(crate) struct Best {
     pub point: Vec<f64>,
     /// At `point`, without the prior.
     pub misfit: f64,
+    /// With those that were added near the best.
     pub starts: usize,
     /// The starts that ended as low as the best one, or very nearly.
     pub starts_at_best: usize,
@@ -54,7 +58,13 @@ pub(crate) fn search(target: &dyn Target, settings: &Settings, run: Run) -> Resu
     let mut meter = Meter::new(target, run);
     let space = Scaled { priors: target.priors(), with_prior: settings.likelihood };
     let (starts, typical) = choose_starts(&mut meter, settings.starts, &settings.given)?;
-    let minima = descend(&mut meter, &space, &starts, settings.max_evaluations)?;
+    let mut minima = descend(&mut meter, &space, &starts, settings.max_evaluations)?;
+    let hops = hops(run, &space, &minima[0].point, settings.starts / 2);
+    if !hops.is_empty() {
+        let more = descend(&mut meter, &space, &hops, settings.max_evaluations).unwrap_or_default();
+        minima.extend(more);
+        minima.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    }
     let stopped = (run.stopped)().map(Ending::Stopped);
 
     let best = &minima[0];
@@ -79,7 +89,7 @@ pub(crate) fn search(target: &dyn Target, settings: &Settings, run: Run) -> Resu
     let (simulations, ending) =
         (meter.headway.simulations, stopped.or(cut_short).unwrap_or(Ending::Finished));
     let sample = Sample { draws: Draws::equal(points), misfits, simulations, ending, findings };
-    Ok(Best { sample, point, misfit, starts: starts.len(), starts_at_best: equals.len() })
+    Ok(Best { sample, point, misfit, starts: starts.len() + hops.len(), starts_at_best: equals.len() })
 }
 
 /// The given points, then a choice of many draws from the prior, `count` in all but at least one draw. Also gives
@@ -101,6 +111,29 @@ pub(super) fn choose_starts(
     let rank = |start: usize| start + (drawn.len() - wanted) * start * start / (wanted * wanted);
     starts.extend((0..wanted).map(|start| drawn[rank(start)].0.clone()));
     Ok((starts, typical))
+}
+
+/// Further starts: the best place, with about a quarter of the values that rest on an end drawn again. Such a value
+/// can switch off the effect of another, which makes minima that few starts avoid.
+fn hops(run: Run, space: &Scaled, best: &[f64], count: usize) -> Vec<Vec<f64>> {
+    let (lower, upper) = space.bounds();
+    let mut resting: Vec<usize> =
+        (0..best.len()).filter(|&i| best[i] == lower[i] || best[i] == upper[i]).collect();
+    if (run.stopped)().is_some() {
+        return Vec::new();
+    }
+    let random = &mut run.random(Stream::Hops);
+    resting.shuffle(random);
+    let hop = |&certain: &usize| {
+        let mut point = space.point(best);
+        for &i in &resting {
+            if i == certain || random.random_bool(0.25) {
+                point[i] = space.priors[i].draw(random);
+            }
+        }
+        point
+    };
+    resting.iter().cycle().take(count).map(hop).collect()
 }
 
 /// The places in `space` that the starts lead to, best first, without those whose cost is not finite.

@@ -52,6 +52,7 @@ enum Stream {
     Starts,
     Laplace,
     Chains,
+    Hops,
     Generation(usize),
 }
 
@@ -62,7 +63,8 @@ impl Run<'_> {
             Stream::Starts => 0,
             Stream::Laplace => 1,
             Stream::Chains => 2,
-            Stream::Generation(number) => 3 + number as u64,
+            Stream::Hops => 3,
+            Stream::Generation(number) => 4 + number as u64,
         });
         random
     }

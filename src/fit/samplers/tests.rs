@@ -175,7 +175,7 @@ fn the_best_fit_finds_the_deeper_well_and_says_what_is_loose() {
     let best = best::search(&target, &best::Settings::default(), run(1)).unwrap();
     assert!((best.misfit - 1.0).abs() < 1e-9 && (best.point[0] - 0.8).abs() < 1e-5);
     assert_eq!(best.point[1..3], [0.0, 1.0]);
-    assert!((5..best.starts).contains(&best.starts_at_best), "{}", best.starts_at_best);
+    assert!(best.starts == 48 && (20..48).contains(&best.starts_at_best), "{}", best.starts_at_best);
     // One start has none to disagree with, so there the curvature must tell.
     let alone = best::search(&target, &best::Settings { starts: 1, ..Default::default() }, run(1)).unwrap();
     for found in [&best, &alone] {

@@ -21,7 +21,7 @@ const MOVES: usize = 4;
 /// Proposals for each particle, after which a generation makes do with the moves that it has.
 const MAX_PROPOSALS: usize = 400;
 /// The share of the simulated proposals that the length of a move is tuned to have accepted.
-const ACCEPTANCE: f64 = 0.25;
+const ACCEPTANCE: f64 = 0.15;
 /// For each kind of move, the chance that it changes a coordinate. It always changes one.
 const SHARES: [f64; KINDS] = [0.0, 0.25, 1.0];
 pub(super) const KINDS: usize = 3;
