@@ -50,6 +50,8 @@ def main() -> int:
     bench = Bench(binary, arguments.smoke, arguments.scip_seconds)
     print(f"Hardware: {report.hardware()}.")
     print("Times are of whole processes, the median of up to five runs; MB is peak resident memory.")
+    if arguments.smoke:
+        print("This is a smoke run: its verdicts say that the scripts work, not that the targets are met.")
     met = []
     for name in arguments.names or BENCHMARKS:
         print(f"\n## {name}", flush=True)

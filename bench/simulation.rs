@@ -69,7 +69,8 @@ struct Rates {
 impl Rates {
     fn new(point: &Point) -> Self {
         let [onset, admission, recovery, discharge, death] = from_fn(|i| point[1 + i].recip());
-        let (severe, fatal): (Ages, Ages) = (from_fn(|i| point[6 + i] * onset), from_fn(|i| point[11 + i] * admission));
+        let (severe, fatal): (Ages, Ages) =
+            (from_fn(|i| point[6 + i] * onset), from_fn(|i| point[11 + i] * admission));
         let (mild, survived) = (severe.map(|rate| onset - rate), fatal.map(|rate| admission - rate));
         Self { onset, admission, recovery, discharge, death, severe, mild, fatal, survived }
     }
