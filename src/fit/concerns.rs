@@ -38,6 +38,7 @@ pub(crate) fn of_sampling(model: &Model, fitted: &Fitted) -> Vec<String> {
     let (mut warnings, ending) = (Vec::new(), fitted.sample().ending);
     let size = fitted.effective_size().filter(|size| *size < LEAST_EFFECTIVE_SIZE);
     warnings.extend(size.map(|size| {
+        let size = (10.0 * size).floor() / 10.0;
         format!("the effective sample size is only {size:.1}: summaries and bands rest on too few draws")
     }));
     match fitted {
