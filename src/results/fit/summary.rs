@@ -6,6 +6,7 @@ use super::Fit;
 use crate::error::printable;
 use crate::fit::Fitted;
 use crate::fit::appraisal::Appraised;
+use crate::model::observation::Observation;
 use crate::results::grid::{MAX_ROWS, table};
 use crate::simulate::figure;
 
@@ -16,7 +17,7 @@ impl Display for Fit {
         let fit = |series: &Appraised| {
             let scores = &series.fit;
             let figures = [scores.n_mad, scores.n_rmse, scores.explained_variance].map(score);
-            [&[series.name.clone(), scores.count.to_string()][..], &figures, &[percent(scores.coverage_90)]]
+            [&[self.title_of(series), scores.count.to_string()][..], &figures, &[percent(scores.coverage_90)]]
                 .concat()
         };
         let headings = ["Fit", "Points", "nMAD", "nRMSE", "Explained variance", "In 90% band"];
@@ -62,6 +63,11 @@ pub(super) fn percent(share: Option<f64>) -> String {
 }
 
 impl Fit {
+    fn title_of(&self, series: &Appraised) -> String {
+        let Observation { name, title, shape, .. } = &self.model.observations[series.observation];
+        self.model.element_name(title.as_ref().unwrap_or(name), shape, series.element)
+    }
+
     fn parameters(&self, f: &mut Formatter) -> fmt::Result {
         let (best, spreads) = (self.fitted.best().0, self.spreads());
         let rows = self.model.coordinates.iter().enumerate().map(|(at, coordinate)| {
@@ -84,7 +90,7 @@ impl Fit {
             let errors = errors.map(|error| error.map_or_else(|| "-".into(), short));
             let rest =
                 [score(scores.n_mad), score(no_change.and_then(|s| s.n_mad)), percent(scores.coverage_90)];
-            Some([&[series.name.clone(), scores.count.to_string()][..], &errors, &rest].concat())
+            Some([&[self.title_of(series), scores.count.to_string()][..], &errors, &rest].concat())
         });
         let heading = self.until.map_or_else(String::new, |until| format!("Forecast after {until}"));
         section(f, &[&heading, "Points", "Mean error", "No change", "nMAD", "No change", "In 90% band"], rows)

@@ -89,12 +89,13 @@ fn gradients_match_finite_differences() {
 #[test]
 fn likelihoods_are_the_textbook_densities() {
     // With no transmission the ill only recover, and only they are compared.
-    let log_densities: [(&str, &dyn Fn(f64, u64) -> f64); 3] = [
-        (POISSON, &|mean, count| Poisson::new(mean).unwrap().ln_pmf(count)),
-        (NEGATIVE_BINOMIAL, &|mean, count| {
+    type LogDensity = fn(f64, u64) -> f64;
+    let log_densities: [(&str, LogDensity); 3] = [
+        (POISSON, |mean, count| Poisson::new(mean).unwrap().ln_pmf(count)),
+        (NEGATIVE_BINOMIAL, |mean, count| {
             NegativeBinomial::new(3.0, 3.0 / (3.0 + mean)).unwrap().ln_pmf(count)
         }),
-        (NORMAL, &|mean, count| Normal::new(mean, 3.0).unwrap().ln_pdf(count as f64)),
+        (NORMAL, |mean, count| Normal::new(mean, 3.0).unwrap().ln_pdf(count as f64)),
     ];
     for (keys, log_density) in log_densities {
         let mut model = model("likelihood", keys);

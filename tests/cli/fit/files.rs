@@ -104,10 +104,12 @@ fn labels_and_periods_name_parameters_series_and_places() {
 #[test]
 fn the_summary_is_printed_even_if_the_files_cannot_be_written() {
     let folder = outbreak();
-    let run = folder.run(&fit_command("--variant counts --until 2020-03-25 --out cases.csv"));
+    let run = folder.run(&fit_command(
+        "--variant counts --until 2020-03-25 --set observations.cases.title=Reported --out cases.csv",
+    ));
     assert_eq!(run.code(), 1);
     assert_mentions(
         &run.out(),
-        &["beta", "nMAD", "Forecast after 2020-03-25", "No change", "R-hat", "Method: mcmc"],
+        &["beta", "Reported", "nMAD", "Forecast after 2020-03-25", "No change", "R-hat", "Method: mcmc"],
     );
 }
