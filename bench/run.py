@@ -11,6 +11,7 @@ from pathlib import Path
 
 import fitting
 import lanes
+import movement
 import policy
 import regional
 import report
@@ -26,6 +27,7 @@ BENCHMARKS = {
     "fit": fitting.fits,
     "pyabc": fitting.against_pyabc,
     "pmc": fitting.study_sampler,
+    "movement": movement.run,
 }
 
 

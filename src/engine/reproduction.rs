@@ -70,7 +70,12 @@ impl<W: World> Tangents<'_, W> {
                 let operands: Vec<_> =
                     op.operands().into_iter().map(|x| self.evaluate(x, frame, known, infected)).collect();
                 let shape = self.world.visible(&node.shape);
-                Arc::new(op.apply(&shape, &operands.iter().map(Arc::as_ref).collect::<Vec<_>>(), self))
+                Arc::new(frame.graph.apply(
+                    op,
+                    &shape,
+                    &operands.iter().map(Arc::as_ref).collect::<Vec<_>>(),
+                    self,
+                ))
             }
         };
         known.insert(id, Arc::clone(&value));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::reproduction;
 use crate::model::arithmetic::{Arithmetic, Binary};
-use crate::model::array::{Array, Axis, Shape};
+use crate::model::array::{Array, Shape};
 use crate::model::graph::{Graph, NodeId, Op};
 use crate::model::{Model, State, Stepping};
 
@@ -75,18 +75,11 @@ impl<'g, W: World> Frame<'g, W> {
             Op::Reproduction(_, kind) if let Some(infection) = &self.graph.infection => {
                 Arc::new(reproduction::number(infection, kind, &world.visible(&node.shape), self, world))
             }
-            Op::MatrixProduct(matrix, x, dimension)
-                if let Some(links) = self.graph.links(matrix)
-                    && world.visible(&self.graph[matrix].shape).has(Axis::rows(dimension)) =>
-            {
-                let (matrix, x) = (self.value(matrix, world), self.value(x, world));
-                Arc::new(matrix.sparse_product(&x, dimension, links, world))
-            }
             op => {
                 let operands: Vec<Shared<W>> =
                     op.operands().into_iter().map(|x| self.value(x, world)).collect();
                 let operands: Vec<_> = operands.iter().map(Arc::as_ref).collect();
-                Arc::new(op.apply(&world.visible(&node.shape), &operands, world))
+                Arc::new(self.graph.apply(op, &world.visible(&node.shape), &operands, world))
             }
         };
         self.provide(id, Arc::clone(&value));

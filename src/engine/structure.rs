@@ -94,7 +94,8 @@ fn elementwise(graph: &mut Graph, mut limit: Limit) -> Limit {
 fn locality(graph: &Graph, axis: Axis) -> Vec<bool> {
     let mut local: Vec<bool> = Vec::with_capacity(graph.len());
     for node in (0..graph.len()).map(|at| &graph[NodeId(at)]) {
-        let across_units = |id: NodeId| graph[id].shape.has(Axis::columns(axis.dimension));
+        let across_units =
+            |id: NodeId| graph[id].shape.axes().any(|own| own.dimension == axis.dimension && own != axis);
         let inherits = |operand: NodeId| local[operand.0] && !across_units(operand);
         let mixes = match node.op {
             Op::Reduce(_, _, along) | Op::Slice(_, along, _) | Op::Pick(_, along, _) => {

@@ -9,15 +9,17 @@ use super::arithmetic::{Arithmetic, Binary};
 pub(crate) struct Axis {
     pub dimension: usize,
     pub columns: bool,
+    /// In place of both axes of a sparse matrix: one position for each link of this pattern of the graph.
+    pub links: Option<u32>,
 }
 
 impl Axis {
     pub fn rows(dimension: usize) -> Self {
-        Self { dimension, columns: false }
+        Self { dimension, columns: false, links: None }
     }
 
     pub fn columns(dimension: usize) -> Self {
-        Self { dimension, columns: true }
+        Self { dimension, columns: true, links: None }
     }
 }
 
@@ -39,6 +41,14 @@ impl Shape {
 
     pub fn size(&self) -> usize {
         self.0.iter().fold(1, |size, (_, length)| size.saturating_mul(*length))
+    }
+
+    /// The size without the columns of a matrix, which is all that limits a sparse one.
+    pub fn size_of_rows(&self) -> usize {
+        match self.doubled()[..] {
+            [dimension] => self.without(Axis::columns(dimension)).size(),
+            _ => self.size(),
+        }
     }
 
     pub fn is_scalar(&self) -> bool {
@@ -88,7 +98,11 @@ impl Shape {
     pub fn offsets(&self, stride: impl Fn(Axis) -> usize) -> Vec<usize> {
         self.0.iter().fold(vec![0], |outer, (axis, length)| {
             let stride = stride(*axis);
-            outer.into_iter().flat_map(|start| (0..*length).map(move |at| start + at * stride)).collect()
+            let mut offsets = Vec::with_capacity(outer.len() * length);
+            for start in outer {
+                offsets.extend((0..*length).map(|at| start + at * stride));
+            }
+            offsets
         })
     }
 }
@@ -161,7 +175,7 @@ impl<T: Copy> Array<T> {
         Self::from_fn(self.shape.clone(), |element| self.values[offsets[element]])
     }
 
-    /// `self @ vector` along `dimension`. Zero entries are skipped, so the work follows the links.
+    /// `self @ vector` along `dimension`. Zero entries are skipped.
     pub fn matrix_product<A: Arithmetic<Value = T>>(
         &self,
         vector: &Self,
@@ -189,47 +203,7 @@ impl<T: Copy> Array<T> {
     }
 }
 
-/// For each row of a matrix, the columns whose entries are not zero.
-pub(crate) type Links = Vec<Vec<u32>>;
-
-impl<T: Copy> Array<T> {
-    /// As [`Self::matrix_product`], for a matrix with no other axes whose `links` are known.
-    pub fn sparse_product<A: Arithmetic<Value = T>>(
-        &self,
-        vector: &Self,
-        dimension: usize,
-        links: &Links,
-        arithmetic: &mut A,
-    ) -> Self {
-        let rows = Axis::rows(dimension);
-        let shape = self.shape.without(Axis::columns(dimension)).union(&vector.shape);
-        let starts = shape.offsets(|axis| if axis == rows { 0 } else { vector.shape.stride(axis) });
-        let (row_stride, stride) = (shape.stride(rows), vector.shape.stride(rows));
-        Self::from_fn(shape, |element| {
-            let row = element / row_stride % links.len();
-            links[row].iter().map(|column| *column as usize).fold(arithmetic.number(0.0), |sum, column| {
-                let entry = self.values[row * links.len() + column];
-                let term = arithmetic.binary(
-                    Binary::Multiply,
-                    entry,
-                    vector.values[starts[element] + column * stride],
-                );
-                arithmetic.binary(Binary::Add, sum, term)
-            })
-        })
-    }
-}
-
 impl Array {
-    /// `None` unless this is a matrix with no other axes.
-    pub fn links(&self) -> Option<Links> {
-        let [dimension] = self.shape.doubled()[..] else { return None };
-        let filled =
-            |row: &[f64]| (0..).zip(row).filter(|(_, entry)| **entry != 0.0).map(|(at, _)| at).collect();
-        let rows = self.values.chunks(self.shape.length(Axis::rows(dimension)));
-        (self.shape.axes().count() == 2).then(|| rows.map(filled).collect())
-    }
-
     /// The one value that fills the array, if there is one.
     pub fn uniform(&self) -> Option<f64> {
         self.values.first().copied().filter(|first| self.values.iter().all(|value| value == first))

@@ -1,15 +1,17 @@
 //! The expression graph. Equal expressions are one node, and a node comes after its operands.
 
 use std::ops::Index;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::arithmetic::{Arithmetic, Binary, Real, Unary};
-use super::array::{Array, Axis, Links, Shape};
+use super::array::{Array, Axis, Shape};
 use super::calendar::Steps;
 use super::infection::{Infection, Susceptibility};
+use super::links::Support;
 use super::risk::Risk;
+use super::sparse::Sparsity;
 use crate::error::{Error, Result, Span};
 
 pub(crate) const MAX_ARRAY_SIZE: usize = 20_000_000;
@@ -52,6 +54,12 @@ pub(crate) enum Op {
     Pick(NodeId, Axis, NodeId),
     Transpose(NodeId, usize),
     MatrixProduct(NodeId, NodeId, usize),
+    /// The matrix that has these given values on its links.
+    Sparse(NodeId, Support),
+    /// What the operand has at each link; an array that is no matrix has the value of the link's row.
+    AtLinks(NodeId, Support),
+    /// `@`, by the values of the matrix on its links.
+    LinkProduct(NodeId, NodeId, Support),
     Broadcast(NodeId),
     /// Marks a flow's amount.
     Flow(NodeId),
@@ -78,6 +86,8 @@ impl Op {
             | Reduce(_, x, _)
             | Slice(x, ..)
             | Transpose(x, _)
+            | Sparse(x, _)
+            | AtLinks(x, _)
             | Broadcast(x)
             | Flow(x)
             | AtEnd(x)
@@ -88,7 +98,9 @@ impl Op {
             | Reproduction(x, _)
             | Risk(_, x)
             | Peak(x, _) => *x = f(*x)?,
-            Binary(_, x, y) | Pick(x, _, y) | MatrixProduct(x, y, _) => (*x, *y) = (f(*x)?, f(*y)?),
+            Binary(_, x, y) | Pick(x, _, y) | MatrixProduct(x, y, _) | LinkProduct(x, y, _) => {
+                (*x, *y) = (f(*x)?, f(*y)?)
+            }
             Select(x, y, z) => (*x, *y, *z) = (f(*x)?, f(*y)?, f(*z)?),
         }
         Ok(self)
@@ -107,15 +119,18 @@ impl Op {
         });
         operands
     }
+}
 
+impl Graph {
     /// The value of an operation within one instant. Leaves and operations over time are the caller's to give.
     pub fn apply<A: Arithmetic>(
-        self,
+        &self,
+        op: Op,
         shape: &Shape,
         operands: &[&Array<A::Value>],
         a: &mut A,
     ) -> Array<A::Value> {
-        match (self, operands) {
+        match (op, operands) {
             (Op::Unary(op, _), [x]) => x.map(|x| a.unary(op, x)),
             (Op::Binary(op, ..), [x, y]) => x.zip(y, |x, y| a.binary(op, x, y)),
             (Op::Select(..), [condition, yes, no]) => {
@@ -132,9 +147,12 @@ impl Op {
             }
             (Op::Transpose(_, dimension), [x]) => x.transpose(dimension),
             (Op::MatrixProduct(.., dimension), [matrix, x]) => matrix.matrix_product(x, dimension, a),
+            (Op::Sparse(_, support), [values]) => self.links(support).scatter(values, a.number(0.0)),
+            (Op::AtLinks(_, support), [x]) => self.links(support).gather(x),
+            (Op::LinkProduct(.., support), [values, x]) => self.links(support).product(values, x, a),
             // With a single draw: the scenario's own values.
             (Op::Broadcast(_) | Op::Flow(_) | Op::Uncertain { .. } | Op::Risk(..), [x]) => x.broadcast(shape),
-            _ => unreachable!("{self:?} is not an operation within one instant"),
+            _ => unreachable!("{op:?} is not an operation within one instant"),
         }
     }
 }
@@ -203,7 +221,6 @@ pub(crate) struct Node {
     /// The first expression that gave this node.
     pub span: Option<Span>,
     constant: Option<Arc<Array>>,
-    links: OnceLock<Option<Arc<Links>>>,
     depth: usize,
 }
 
@@ -214,6 +231,7 @@ pub(crate) struct Graph {
     data: Vec<Vec<Arc<Array>>>,
     known: FxHashMap<(Op, Shape), NodeId>,
     stored_values: usize,
+    pub(super) sparsity: Sparsity,
     /// `None` if no flow is marked as infection.
     pub infection: Option<Infection>,
 }
@@ -233,11 +251,6 @@ impl Graph {
 
     pub fn constant(&self, id: NodeId) -> Option<&Array> {
         self[id].constant.as_deref()
-    }
-
-    /// Where a constant matrix is not zero.
-    pub fn links(&self, id: NodeId) -> Option<&Links> {
-        self[id].links.get_or_init(|| self.constant(id)?.links().map(Arc::new)).as_deref()
     }
 
     pub fn locate(&mut self, id: NodeId, span: impl FnOnce() -> Span) {
@@ -285,12 +298,18 @@ impl Graph {
             Op::MatrixProduct(matrix, x, dimension) => {
                 self[matrix].shape.without(Axis::columns(dimension)).union(&self[x].shape)
             }
+            Op::Sparse(values, support) => self.links(support).by_pair(&self[values].shape),
+            Op::AtLinks(x, support) => self.links(support).by_link(&self[x].shape),
+            Op::LinkProduct(values, x, support) => {
+                self.links(support).by_row(&self[values].shape.union(&self[x].shape))
+            }
             _ => operands.iter().fold(Shape::default(), |shape, operand| shape.union(&self[*operand].shape)),
         });
         if let Some(id) = self.known.get(&(op, shape.clone())) {
             return Ok(*id);
         }
-        check_size(shape.size())?;
+        let is_deferred = self.sparsity.defers(op, &shape);
+        check_size(if is_deferred { shape.size_of_rows() } else { shape.size() })?;
         if let Some(simpler) = self.simplify(op)? {
             return self.broadcast(simpler, &shape);
         }
@@ -299,21 +318,34 @@ impl Graph {
             return Err(too_deep());
         }
         let needs = self.needs(op, &operands)?;
-        let constant = match op {
+        if !is_deferred {
+            operands.iter().try_for_each(|operand| self.make_dense(*operand))?;
+        }
+        let id = NodeId(self.nodes.len());
+        self.nodes.push(Node { op, shape: shape.clone(), needs, span: None, constant: None, depth });
+        if !is_deferred {
+            self.fold(id)?;
+        }
+        self.sparsity.note(id, op, &shape);
+        self.known.insert((op, shape), id);
+        Ok(id)
+    }
+
+    /// Works out a node if it is a constant.
+    pub(super) fn fold(&mut self, id: NodeId) -> Result<()> {
+        let Node { op, needs, .. } = self[id];
+        self.nodes[id.0].constant = match op {
             _ if needs.step || !needs.is_data() => None,
             Op::Number(bits) => Some(Arc::new(Array::scalar(f64::from_bits(bits)))),
             Op::Data(at) => Some(Arc::clone(&self.data[at][0])),
             _ => {
-                self.reserve(shape.size())?;
+                self.reserve(self[id].shape.size())?;
                 let values: Vec<&Array> =
-                    operands.iter().filter_map(|operand| self.constant(*operand)).collect();
-                Some(Arc::new(op.apply(&shape, &values, &mut Real)))
+                    op.operands().into_iter().filter_map(|x| self.constant(x)).collect();
+                Some(Arc::new(self.apply(op, &self[id].shape, &values, &mut Real)))
             }
         };
-        let id = NodeId(self.nodes.len());
-        self.known.insert((op, shape.clone()), id);
-        self.nodes.push(Node { op, shape, needs, span: None, constant, links: OnceLock::new(), depth });
-        Ok(id)
+        Ok(())
     }
 
     fn reserve(&mut self, values: usize) -> Result<()> {
@@ -335,31 +367,16 @@ impl Graph {
                 uniform(condition).map(|truth| if truth != 0.0 { yes } else { no })
             }
             Op::Binary(Binary::Multiply, x, y) if cancels(x, y) || cancels(y, x) => Some(self.number(0.0)?),
-            Op::MatrixProduct(matrix, x, dimension) if self.is_diagonal(matrix, dimension) => {
-                let diagonal = self.add(Op::Reduce(Binary::Add, matrix, Axis::columns(dimension)))?;
-                Some(self.binary(Binary::Multiply, diagonal, x)?)
-            }
             Op::Risk(_, x) if self.constant(x).is_some() => Some(x),
             Op::AtEnd(x) | Op::Integral(x) | Op::StepMean(x) if !self[x].needs.instant => Some(x),
             Op::Total(x, steps) | Op::Peak(x, steps) if self[x].needs.is_data() => {
+                self.make_dense(x)?;
                 let combine = if matches!(op, Op::Total(..)) { Binary::Add } else { Binary::Max };
                 let values = steps.iter().map(|step| self.data_at(x, step, &mut FxHashMap::default()));
                 let folded = values.reduce(|x, y| Arc::new(x.zip(&y, |x, y| combine.apply(x, y))));
                 folded.map(|array| self.given(Arc::unwrap_or_clone(array))).transpose()?
             }
-            _ => None,
-        })
-    }
-
-    fn is_diagonal(&self, matrix: NodeId, dimension: usize) -> bool {
-        self.constant(matrix).is_some_and(|Array { shape, values }| {
-            let [rows, columns] =
-                [Axis::rows(dimension), Axis::columns(dimension)].map(|axis| shape.stride(axis));
-            let length = shape.length(Axis::rows(dimension));
-            values
-                .iter()
-                .enumerate()
-                .all(|(at, value)| *value == 0.0 || at / rows % length == at / columns % length)
+            _ => self.by_links(op)?,
         })
     }
 
@@ -423,7 +440,8 @@ impl Graph {
             op => {
                 let operands: Vec<_> =
                     op.operands().into_iter().map(|x| self.data_at(x, step, seen)).collect();
-                Arc::new(op.apply(
+                Arc::new(self.apply(
+                    op,
                     &node.shape,
                     &operands.iter().map(Arc::as_ref).collect::<Vec<_>>(),
                     &mut Real,

@@ -11,6 +11,7 @@ pub(crate) mod dimension;
 pub(crate) mod graph;
 pub(crate) mod infection;
 pub(crate) mod lever;
+mod links;
 pub(crate) mod observation;
 pub(crate) mod orientation;
 pub(crate) mod plan;
@@ -20,6 +21,7 @@ pub(crate) mod restart;
 mod rewrite;
 pub(crate) mod risk;
 pub(crate) mod sharing;
+mod sparse;
 pub(crate) mod uncertain;
 
 pub(crate) use compile::{Knowledge, Varying, compile};
@@ -222,8 +224,17 @@ impl Model {
 
     /// The labels of one element of an array, in the order of its axes.
     pub fn labels(&self, shape: &Shape, element: usize) -> Vec<&str> {
-        let positions = shape.axes().zip(shape.positions(element));
-        positions.map(|(axis, position)| self.dimensions[axis.dimension].labels[position].as_str()).collect()
+        let mut labels = Vec::new();
+        for (axis, position) in shape.axes().zip(shape.positions(element)) {
+            let own = &self.dimensions[axis.dimension].labels;
+            match axis.links.map(|pattern| self.graph.links(links::Support { pattern, turned: false })) {
+                Some(links) => {
+                    labels.extend(links.pattern.pairs[position].map(|end| own[end as usize].as_str()))
+                }
+                None => labels.push(own[position].as_str()),
+            }
+        }
+        labels
     }
 
     /// `name[label, label]`, or just the name of a single number.

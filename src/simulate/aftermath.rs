@@ -10,11 +10,14 @@ use crate::model::arithmetic::Binary;
 use crate::model::array::{Array, Shape};
 use crate::model::calendar::Steps;
 use crate::model::graph::{Graph, NodeId, Op};
-use crate::model::infection::Susceptibility;
+use crate::model::infection::{Infection, Susceptibility};
 use crate::model::plan::Plan;
 
 /// The cube of the groups, over all parts: past this the reproduction number is left out, to keep results quick.
 const MAX_MATRIX_WORK: usize = 100_000;
+/// The same for all the groups of parts that are linked, or added up: each may then have a slope along every other.
+const MAX_LINKED_GROUPS: usize = 2500;
+const MAX_POOLED_GROUPS: usize = 1000;
 /// Smaller changes are rounding.
 const LEAST_RISE: f64 = 1e-9;
 
@@ -39,6 +42,22 @@ pub(crate) struct Epidemic {
 fn sum_down_to(graph: &mut Graph, x: NodeId, kept: &Shape) -> Result<NodeId> {
     let axes: Vec<_> = graph[x].shape.axes().filter(|axis| !kept.has(*axis)).collect();
     axes.into_iter().try_fold(x, |x, axis| graph.add(Op::Reduce(Binary::Add, x, axis)))
+}
+
+/// Whether a reproduction number for each element of `kept` takes little work.
+fn is_quick(graph: &Graph, infection: &Infection, kept: &Shape) -> bool {
+    let groups = infection.groups(graph, kept);
+    let flows = infection.infected.iter().flat_map(|own| [own.new_cases, own.transitions]);
+    let allows = |node: NodeId| match graph[node].op {
+        _ if !graph[node].needs.instant => true,
+        Op::Reduce(_, _, axis) if kept.has(axis) => groups * kept.size() <= MAX_POOLED_GROUPS,
+        Op::LinkProduct(.., support) if kept.has(graph.links(support).axes()[0]) => {
+            groups * kept.size() <= MAX_LINKED_GROUPS
+        }
+        _ => true,
+    };
+    groups.saturating_pow(3).saturating_mul(kept.size()) <= MAX_MATRIX_WORK
+        && graph.reachable(flows).into_iter().all(allows)
 }
 
 impl Aftermath {
@@ -80,8 +99,7 @@ impl Aftermath {
         })?;
         let ends = [graph.add(Op::Total(prevalence, Steps::only(step)))?, at_end(graph, prevalence)?];
         let is_known = infection.as_ref().is_some_and(|infection| {
-            let work = infection.groups(graph, &kept).saturating_pow(3).saturating_mul(kept.size());
-            with_number && infection.bypass.is_none() && work <= MAX_MATRIX_WORK
+            with_number && infection.bypass.is_none() && is_quick(graph, infection, &kept)
         });
         let number = is_known.then(|| {
             graph.reproduction_number(Susceptibility::Current, &kept).and_then(|x| at_end(graph, x))

@@ -72,7 +72,7 @@ pub(crate) fn overall<A: Arithmetic>(
         op => {
             let operands: Vec<_> =
                 op.operands().into_iter().map(|x| overall(graph, x, known, a, risk)).collect();
-            op.apply(&graph[node].shape, &operands.iter().map(Arc::as_ref).collect::<Vec<_>>(), a)
+            graph.apply(op, &graph[node].shape, &operands.iter().map(Arc::as_ref).collect::<Vec<_>>(), a)
         }
     };
     Arc::clone(known.entry(node).or_insert(Arc::new(value)))
@@ -87,18 +87,22 @@ impl<'m> Ensemble<'m> {
             .scan(0, |next, node| Some(std::mem::replace(next, *next + graph[*node].shape.size())));
         let starts = nodes.iter().copied().zip(sizes).collect();
         let is_long = draws.len() > 1 || model.steps() * model.substeps >= SHORT_RUN;
-        let (rows, mut negatives) = if evaluator == Evaluator::Lanes && is_long {
-            on_lanes(model, plan, &draws.points, &nodes)?
-        } else {
-            let group = |(at, points)| by_reference(model, plan, points, at * GROUP, &nodes);
-            let groups: Vec<_> = draws.points.par_chunks(GROUP).enumerate().map(group).collect();
-            let (rows, negatives): (Vec<Rows>, Vec<_>) =
-                groups.into_iter().collect::<Result<Vec<_>>>()?.into_iter().unzip();
-            (
-                rows.into_iter().collect::<Option<Vec<_>>>().map(|rows| rows.concat()),
-                negatives.into_iter().flatten().collect(),
-            )
-        };
+        let quick =
+            (evaluator == Evaluator::Lanes && is_long).then(|| on_lanes(model, plan, &draws.points, &nodes));
+        // A step too large for a program is still within reach of one reference run.
+        let (rows, mut negatives) =
+            if let Some(quick) = quick.filter(|quick| quick.is_ok() || draws.len() > 1) {
+                quick?
+            } else {
+                let group = |(at, points)| by_reference(model, plan, points, at * GROUP, &nodes);
+                let groups: Vec<_> = draws.points.par_chunks(GROUP).enumerate().map(group).collect();
+                let (rows, negatives): (Vec<Rows>, Vec<_>) =
+                    groups.into_iter().collect::<Result<Vec<_>>>()?.into_iter().unzip();
+                (
+                    rows.into_iter().collect::<Option<Vec<_>>>().map(|rows| rows.concat()),
+                    negatives.into_iter().flatten().collect(),
+                )
+            };
         let mut seen = rustc_hash::FxHashSet::default();
         negatives.retain(|negative| seen.insert(negative.state));
         Ok(Self { graph, weights: draws.weights.clone(), starts, rows, negatives })

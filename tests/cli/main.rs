@@ -11,6 +11,7 @@ mod fit;
 mod infeasible;
 mod levers;
 mod matrix_tables;
+mod movement;
 mod pitfalls;
 mod plan_files;
 mod planning;

@@ -154,7 +154,7 @@ impl Compiler<'_> {
             let free = choices.into_iter().find(|axis| !axes.contains(axis));
             axes.push(free.ok_or_else(|| item.span.error("this is named once too often"))?);
         }
-        check_size(self.shape(axes.iter().flatten().copied()).size())
+        check_size(self.shape(axes.iter().flatten().copied()).size_of_rows())
             .map_err(|error| error.at(&entry.span))?;
         Ok(axes)
     }

@@ -7,9 +7,9 @@ use super::names::{self, Declaration, Kind};
 use super::terms::Site;
 use crate::error::{Error, Result, Span};
 use crate::model::arithmetic::Binary;
-use crate::model::array::{Array, Axis, Shape};
+use crate::model::array::{Axis, Shape};
 use crate::model::calendar::Steps;
-use crate::model::graph::{MAX_GRAPH_DEPTH, NodeId, Op, check_size, too_deep};
+use crate::model::graph::{MAX_GRAPH_DEPTH, NodeId, Op, too_deep};
 use crate::model::{State, Stepping};
 use crate::scenario::document::{Item, Value};
 use crate::scenario::expression::Expression;
@@ -115,6 +115,7 @@ impl<'a> Compiler<'a> {
         let written = [x, first].map(|argument| site.quote(argument).to_owned());
         let first_span = site.of(first);
         let first = self.expression(first, site).and_then(|first| self.at_start(first))?;
+        self.graph.make_dense(first)?;
         let shape = self.fixed(first, &first_span)?.shape.clone();
         let remembered = Item::new(Value::Text(site.quote(x).to_owned()), site.of(x));
         let (position, earlier) = self.lags.insert_full(written, Lag { remembered, first });
@@ -128,7 +129,7 @@ impl<'a> Compiler<'a> {
 
     /// An expression that moves the state, and so cannot look ahead.
     fn driver(&mut self, item: &Item) -> Result<NodeId> {
-        let node = self.value(item)?;
+        let node = self.possibly_sparse(item, false)?;
         let needs = self.graph[node].needs;
         if needs.run || needs.whole_step {
             return Err(item.span.error("the state cannot change by something that is known only after the step").hint(
@@ -222,9 +223,12 @@ impl<'a> Compiler<'a> {
     /// The matrix that moves everyone to the next label, and nobody from the last.
     fn next_label(&mut self, dimension: usize) -> Result<NodeId> {
         let shape = self.shape([Axis::rows(dimension), Axis::columns(dimension)]);
-        check_size(shape.size())?;
         let labels = self.dimensions[dimension].labels.len();
-        self.graph.given(Array::from_fn(shape, |at| f64::from(at % labels == at / labels + 1)))
+        self.graph.sparse(
+            &shape,
+            dimension,
+            (1..labels).map(|next| ((next - 1) * labels + next, 1.0)).collect(),
+        )
     }
 
     /// Those who leave each row, and those who arrive in each column.

@@ -104,9 +104,13 @@ impl Compiler<'_> {
         let scale = offset.map_or_else(|| self.graph.number(0.0), Ok)?;
         let [value, limit, scale] = [sides[0], sides[1], scale]
             .map(|side| self.graph.broadcast(side, &shape).map_err(|error| error.at(&item.span)));
+        let [value, limit, scale] = [value?, limit?, scale?];
+        for side in [value, limit, scale] {
+            self.graph.make_dense(side).map_err(|error| error.at(&item.span))?;
+        }
         let has_dials = !names::section(self.document, names::Kind::Dial)?.is_empty();
         let tolerance =
             if sense == Sense::Exactly && has_dials { EQUALITY_TOLERANCE } else { LIMIT_TOLERANCE };
-        Ok(Limit { tolerance, name: name.to_owned(), value: value?, limit: limit?, sense, scale: scale? })
+        Ok(Limit { tolerance, name: name.to_owned(), value, limit, sense, scale })
     }
 }

@@ -186,8 +186,12 @@ impl<'a> Compiler<'a> {
 
     /// An expression that may come with a title, a unit and dimensions to spread over.
     fn described(&mut self, item: &Item, whole_run: bool) -> Result<NodeId> {
-        let node = self.value_in(item.short_or("value", &["over", "title", "unit"])?, whole_run)?;
+        let node = self.possibly_sparse(item.short_or("value", &["over", "title", "unit"])?, whole_run)?;
         let over = self.over(item)?;
-        self.graph.broadcast(node, &over)
+        let node = self.graph.broadcast(node, &over)?;
+        if whole_run {
+            self.graph.make_dense(node)?;
+        }
+        Ok(node)
     }
 }

@@ -63,7 +63,7 @@ impl Compiler<'_> {
             return Err(stray.key.error("this key describes a file, but there is no `file`"));
         }
         if !from_file && !matches!(source.value, Value::List(_) | Value::Table(_)) {
-            let node = self.value(source)?;
+            let node = self.possibly_sparse(source, false)?;
             if !self.graph[node].needs.is_given() {
                 let error = source.span.error("a parameter cannot depend on compartments, levers or `t`");
                 return Err(error.hint(format!("move `{name}` to [define]")));
@@ -76,6 +76,11 @@ impl Compiler<'_> {
             return Err(error.hint("say what they are over, as in `{ over = \"region\", values = [1, 2] }`"));
         }
 
+        if let ([dimension], true) = (&shape.doubled()[..], from_file)
+            && let Some(entries) = self.links_listed(name, item, &axes)?
+        {
+            return self.graph.sparse(&shape, *dimension, entries);
+        }
         let calendar = if axes.contains(&None) { Some(self.calendar()?) } else { None };
         let layout = Layout {
             lengths: axes
@@ -86,7 +91,12 @@ impl Compiler<'_> {
             hold_last: if from_file { item.present("hold_last").is_some() } else { item.flag("hold_last")? },
             axes,
         };
-        check_size(layout.size())?;
+        check_size(layout.size()).map_err(|error| match shape.doubled()[..] {
+            [_] => error.hint(
+                "list only the links, in a file with the columns `from` and `to`, and add `default = 0`",
+            ),
+            _ => error,
+        })?;
         let series = |graph: &mut Graph, values: &[f64]| {
             let step = |values: &[f64]| Array { shape: shape.clone(), values: values.to_vec() };
             graph.series(values.chunks(shape.size()).map(step).collect())

@@ -37,6 +37,12 @@ impl Compiler<'_> {
     }
 
     pub(super) fn value_in(&mut self, item: &Item, whole_run: bool) -> Result<NodeId> {
+        let node = self.possibly_sparse(item, whole_run)?;
+        self.graph.make_dense(node).map_err(|error| error.at(&item.span)).map(|()| node)
+    }
+
+    /// A value for use in other expressions. Its elements cannot be read if it is a sparse matrix.
+    pub(super) fn possibly_sparse(&mut self, item: &Item, whole_run: bool) -> Result<NodeId> {
         match &item.value {
             Value::Number(number) => self.graph.number(*number),
             Value::Flag(flag) => self.graph.number(f64::from(*flag)),

@@ -60,6 +60,22 @@ impl Compiler<'_> {
         Input { lookup, timing, is_amount, default, gaps, hold_last }.values(self.files)
     }
 
+    /// The elements that a file lists, with their values, if all the others are zero.
+    pub(super) fn links_listed(
+        &mut self,
+        name: &str,
+        item: &Item,
+        axes: &[Option<Axis>],
+    ) -> Result<Option<Vec<(usize, f64)>>> {
+        let default = item.get("default").map(|default| self.number(default)).transpose()?;
+        let is_plain = SERIES_KEYS.iter().chain(&["gaps", "regroup"]).all(|key| item.present(key).is_none());
+        if default != Some(0.0) || !is_plain || axes.contains(&None) {
+            return Ok(None);
+        }
+        let entries = Lookup::new(name, item, axes, &self.dimensions).entries(Wanted::NUMBERS, self.files)?;
+        Ok(Some(entries.list.iter().filter_map(|entry| Some((entry.element, entry.value?))).collect()))
+    }
+
     /// The points of an observation, which are amounts over periods or else states at instants.
     pub(super) fn observed(
         &mut self,
