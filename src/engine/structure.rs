@@ -24,9 +24,7 @@ pub(crate) struct Structure {
 
 impl Structure {
     pub fn find(model: &Model, goal: NodeId) -> Self {
-        let mut model = model.clone();
-        let limits: Vec<Limit> =
-            model.limits.clone().into_iter().map(|limit| elementwise(&mut model.graph, limit)).collect();
+        let (model, limits) = with_limits(model);
         let mut axes: Vec<Axis> = model.levers.first().iter().flat_map(|lever| lever.over.axes()).collect();
         let length = |axis: &Axis| model.dimensions[axis.dimension].labels.len();
         axes.retain(|axis| length(axis) > 1 && model.levers.iter().all(|lever| lever.over.has(*axis)));
@@ -37,6 +35,12 @@ impl Structure {
             }
         }
         Self { model, axis: None, goal, shared: Vec::new(), own: limits }
+    }
+
+    /// `None` unless the problem falls apart along this axis, whatever its levers.
+    pub fn of_axis(model: &Model, goal: NodeId, axis: Axis) -> Option<Self> {
+        let (model, limits) = with_limits(model);
+        Self::along(model, axis, goal, &limits)
     }
 
     fn along(mut model: Model, axis: Axis, goal: NodeId, limits: &[Limit]) -> Option<Self> {
@@ -72,6 +76,13 @@ impl Structure {
     pub fn units(&self) -> usize {
         self.axis.map_or(1, |axis| self.model.dimensions[axis.dimension].labels.len())
     }
+}
+
+/// The model, and its limits element by element.
+fn with_limits(model: &Model) -> (Model, Vec<Limit>) {
+    let mut model = model.clone();
+    let limits = model.limits.clone().into_iter().map(|limit| elementwise(&mut model.graph, limit)).collect();
+    (model, limits)
 }
 
 /// `max(x) <= c` says the same as `x <= c` for every element, which keeps the elements apart.

@@ -218,10 +218,13 @@ impl Scenario {
                 options.progress.iter().for_each(|tell| tell(Progress { value, bound, gap }));
             };
             let control = options.control(deadline, &progress);
+            let efficient = solve::Efficient::find(&model, options.method, &control)?;
             let solution = solve::solve(&model, options.method, &control)?;
+            let fairness = efficient.map(|own| own.beside(&model, &solution)).transpose()?.flatten();
             let clash = solution.is_infeasible().then(|| Clash::find(&model, &control)).transpose()?;
             let (warnings, provenance) = self.provenance(files, options, options.settings());
             let mut report = Report::of_solution(model, solution, clash, warnings, provenance);
+            report.fairness = fairness;
             others.into_iter().for_each(|(others, searched)| report.check_on(others, searched));
             Ok(report)
         })

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use super::Model;
 use super::array::Shape;
 use super::calendar::Steps;
+use super::plan::Plan;
 use super::sharing::Sharing;
 
 /// A setting obeys a rule that it passes by no more than this share of the dial's size.
@@ -45,18 +47,34 @@ pub(crate) struct Excursion {
     pub allowed: f64,
 }
 
+impl Model {
+    /// The same model, in which the dials that are `held` can only follow `plan`.
+    pub fn holding(&self, plan: &Plan, held: impl Fn(&Dial) -> bool) -> Self {
+        let mut model = self.clone();
+        for (dial, sequences) in model.dials.iter_mut().zip(&plan.settings).filter(|(dial, _)| held(dial)) {
+            dial.cells.iter_mut().zip(sequences).for_each(|(travel, own)| travel.past.clone_from(own));
+        }
+        model
+    }
+}
+
 impl Dial {
     /// The sequence that follows the baseline wherever the cell is still free.
     pub fn baseline(&self, cell: usize) -> Vec<f64> {
         let travel = &self.cells[cell];
         let free = |step| match &self.sharing {
             _ if !self.window.contains(step) => travel.outside[step],
-            Some(sharing) => sharing.claims[cell].baseline[step],
+            Some(sharing) => sharing.claims[cell].baseline(step),
             None => travel.baseline,
         };
         (0..travel.outside.len())
             .map(|step| travel.past.get(step).copied().unwrap_or_else(|| free(step)))
             .collect()
+    }
+
+    /// Whether `step` is in the window, and not yet past.
+    pub fn decides(&self, step: usize) -> bool {
+        self.window.contains(step) && step >= self.cells[0].past.len()
     }
 
     /// The runs of steps that share one setting.
@@ -95,8 +113,11 @@ impl Dial {
             ];
             let own = checks.into_iter().filter(|(_, is_broken, ..)| *is_broken);
             let own = own.map(|(rule, _, found, allowed)| Excursion { rule, step, found, allowed });
-            let shared =
-                self.sharing.iter().filter(|_| inside).flat_map(|own| own.excursions(cell, step, setting));
+            let shared = self
+                .sharing
+                .iter()
+                .filter(|_| self.decides(step))
+                .flat_map(|own| own.excursions(cell, step, setting));
             for excursion in own.chain(shared) {
                 if found.iter().all(|earlier| earlier.rule != excursion.rule) {
                     found.push(excursion);

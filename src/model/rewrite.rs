@@ -50,6 +50,15 @@ impl Model {
 
     /// The problem of choosing the levels alone: the dials follow `plan`, and the draws are one more dimension.
     pub fn for_levels(&self, plan: &Plan) -> Result<Self> {
+        self.for_one(plan, None)
+    }
+
+    /// Likewise that of setting one dial, with the levels and the other dials as in `plan`.
+    pub fn for_dial(&self, plan: &Plan, dial: usize) -> Result<Self> {
+        Ok(Self { dials: self.dials.clone(), ..self.for_one(plan, Some(dial))? })
+    }
+
+    fn for_one(&self, plan: &Plan, free_dial: Option<usize>) -> Result<Self> {
         let mut model = Self {
             dials: Vec::new(),
             uncertain: Vec::new(),
@@ -77,7 +86,16 @@ impl Model {
                 )
             };
             Ok(Some(match op {
-                Op::Dial(dial) => {
+                Op::Level(lever) | Op::Previous(lever) if free_dial.is_some() => {
+                    let level = |step: usize, at: usize| match step
+                        .checked_sub(usize::from(op != Op::Level(lever)))
+                    {
+                        Some(step) => plan.levels[lever][at][step].into(),
+                        None => self.levers[lever].cells[at].previous_at_start(),
+                    };
+                    series(graph, self.steps(), shape.clone(), &level)?
+                }
+                Op::Dial(dial) if Some(dial) != free_dial => {
                     series(graph, self.steps(), shape.clone(), &|step, at| plan.settings[dial][at][step])?
                 }
                 Op::Uncertain { at: own, over_time, .. } => {

@@ -2,7 +2,7 @@
 
 use super::array::Shape;
 use super::calendar::Steps;
-use super::dial::{Excursion, TOLERANCE};
+use super::dial::{Dial, Excursion, TOLERANCE};
 
 /// Where the amounts are whole, so are the totals, floors and ceilings.
 #[derive(Clone)]
@@ -35,15 +35,27 @@ pub(crate) struct Claim {
 impl Pool {
     /// The most that can be handed out in each of these steps.
     pub fn total(&self, steps: Steps) -> f64 {
-        least(&self.totals[steps.iter()])
+        least(during(&self.totals, steps))
     }
 }
 
 impl Claim {
     /// The lowest and the highest amount that can be held through these steps.
     pub fn range(&self, steps: Steps) -> (f64, f64) {
-        (self.floors[steps.iter()].iter().copied().fold(0.0, f64::max), least(&self.ceilings[steps.iter()]))
+        (
+            during(&self.floors, steps).iter().copied().fold(0.0, f64::max),
+            least(during(&self.ceilings, steps)),
+        )
     }
+
+    pub fn baseline(&self, step: usize) -> f64 {
+        during(&self.baseline, Steps::only(step))[0]
+    }
+}
+
+/// A window of re-planning may look past the end of the run, where the last value holds.
+fn during(values: &[f64], steps: Steps) -> &[f64] {
+    &values[steps.first.min(values.len() - 1)..=steps.last.min(values.len() - 1)]
 }
 
 fn least(values: &[f64]) -> f64 {
@@ -68,11 +80,11 @@ impl Sharing {
         broken.map(move |(rule, _, allowed)| Excursion { rule, step, found, allowed })
     }
 
-    /// The first step of `window` in which the cells' `sequences` take more than the pool holds.
-    pub fn overdraft(&self, pool: &Pool, window: Steps, sequences: &[Vec<f64>]) -> Option<Excursion> {
-        window.iter().find_map(|step| {
+    /// The first step of `dial` in which the cells' `sequences` take more than the pool holds.
+    pub fn overdraft(&self, pool: &Pool, dial: &Dial, sequences: &[Vec<f64>]) -> Option<Excursion> {
+        dial.window.iter().filter(|step| dial.decides(*step)).find_map(|step| {
             let (found, allowed) =
-                (pool.cells.iter().map(|cell| sequences[*cell][step]).sum(), pool.totals[step]);
+                (pool.cells.iter().map(|cell| sequences[*cell][step]).sum(), pool.total(Steps::only(step)));
             self.exceeds(found, allowed).then_some(Excursion { rule: "share", step, found, allowed })
         })
     }

@@ -138,6 +138,8 @@ impl Display for Check {
             );
             if !strategy.has_dials() {
                 row("Structure", format!("{}; {sequences}", units.as_deref().unwrap_or("one whole")));
+            } else {
+                row("Structure", units.unwrap_or_default());
             }
             row("Method", strategy.describe());
             row(

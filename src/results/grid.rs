@@ -6,7 +6,8 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::error::printable;
 use crate::model::Model;
-use crate::model::calendar::End;
+use crate::model::array::Shape;
+use crate::model::calendar::{End, Steps};
 use crate::model::dial::Dial;
 use crate::model::lever::{Level, Lever};
 use crate::model::plan::Plan;
@@ -46,14 +47,20 @@ fn symbols(labels: &[String]) -> Option<Vec<String>> {
     choices.into_iter().find(|symbols| symbols.len() == labels.len() && distinct(symbols))
 }
 
-pub(super) fn plan(f: &mut Formatter, model: &Model, lever: &Lever, sequences: &[Vec<Level>]) -> fmt::Result {
+fn levels(
+    f: &mut Formatter,
+    heading: &str,
+    model: &Model,
+    lever: &Lever,
+    sequences: &[Vec<Level>],
+) -> fmt::Result {
     let (levels, window, unit) =
         (&model.dimensions[lever.choose], lever.cells[0].window, model.calendar.unit_name());
     let from = model
         .calendar
         .date(window.first, End::First)
         .map_or_else(String::new, |date| format!(", from {date}"));
-    writeln!(f, "\nPlan: {}{from}", lever.title.as_ref().unwrap_or(&lever.name))?;
+    writeln!(f, "\n{heading}: {}{from}", lever.title.as_ref().unwrap_or(&lever.name))?;
     let Some(symbols) = symbols(&levels.labels) else {
         return writeln!(f, "  too many levels to draw; see --out or --json");
     };
@@ -66,13 +73,8 @@ pub(super) fn plan(f: &mut Formatter, model: &Model, lever: &Lever, sequences: &
         let ruler = band.chunks(group).map(|steps| format!("{:<1$}", steps[0] + 1, room * group));
         rows.push(vec![unit.to_owned(), ruler.collect()]);
         rows.extend(sequences.iter().enumerate().take(MAX_ROWS).map(|(cell, sequence)| {
-            let name = if lever.over.is_scalar() {
-                lever.name.clone()
-            } else {
-                model.labels(&lever.over, cell).join(", ")
-            };
             vec![
-                name,
+                cell_name(model, &lever.name, &lever.over, cell),
                 band.iter().map(|step| format!("{:<room$}", symbols[usize::from(sequence[*step])])).collect(),
             ]
         }));
@@ -91,40 +93,94 @@ pub(super) fn plan(f: &mut Formatter, model: &Model, lever: &Lever, sequences: &
     if legend.is_empty() { Ok(()) } else { writeln!(f, "  ({})", legend.join(", ")) }
 }
 
-/// Every dial's settings at a few steps spread over their windows.
-pub(super) fn settings(f: &mut Formatter, model: &Model, plan: &Plan) -> fmt::Result {
-    const COLUMNS: usize = 12;
+/// Up to `most` of the steps in which any of `dials` may change, and a heading's end that says which.
+fn shown_steps(model: &Model, dials: &[(&Dial, &Vec<Vec<f64>>)], most: usize) -> (Vec<usize>, String) {
     let mut changes: Vec<usize> =
-        model.dials.iter().flat_map(Dial::periods).map(|period| period.first).collect();
+        dials.iter().flat_map(|(dial, _)| dial.periods()).map(|period| period.first).collect();
     changes.sort_unstable();
     changes.dedup();
-    let Some(first) = changes.first() else { return Ok(()) };
-    let from =
-        model.calendar.date(*first, End::First).map_or_else(String::new, |date| format!(", from {date}"));
-    let shown = changes.len().min(COLUMNS);
-    let steps: Vec<usize> =
-        (0..shown).map(|at| changes[at * (changes.len() - 1) / (shown - 1).max(1)]).collect();
+    let date = changes.first().and_then(|first| model.calendar.date(*first, End::First));
+    let from = date.map_or_else(String::new, |date| format!(", from {date}"));
+    let shown = changes.len().min(most);
     let some = if shown < changes.len() { " (some steps; --out writes them all)" } else { "" };
-    writeln!(f, "\nPlan: settings{from}{some}")?;
-    let ruler = steps.iter().map(|step| (step + 1).to_string());
-    let mut rows = vec![[model.calendar.unit_name().to_owned()].into_iter().chain(ruler).collect()];
-    for (dial, sequences) in model.dials.iter().zip(&plan.settings) {
-        // Two digits of the dial's range.
+    ((0..shown).map(|at| changes[at * (changes.len() - 1) / (shown - 1).max(1)]).collect(), from + some)
+}
+
+/// A row of `values` under its name, with enough decimals for `digits` digits of `range`.
+fn row(name: String, values: impl Iterator<Item = f64>, range: f64, digits: f64) -> Vec<String> {
+    let decimals = if range > 0.0 { (digits - range.log10().ceil()).clamp(0.0, 12.0) as usize } else { 0 };
+    [name].into_iter().chain(values.map(|value| format!("{value:.decimals$}"))).collect()
+}
+
+fn numbers(
+    f: &mut Formatter,
+    ruler: String,
+    steps: &[usize],
+    mut rows: Vec<Vec<String>>,
+    more: usize,
+) -> fmt::Result {
+    rows.insert(0, row(ruler, steps.iter().map(|step| *step as f64 + 1.0), 0.0, 0.0));
+    table(f, &rows, |column| column == 0)?;
+    if more == 0 { Ok(()) } else { writeln!(f, "  and {more} more rows; --out writes them all") }
+}
+
+/// The dials' settings at a few steps spread over their windows.
+fn settings(
+    f: &mut Formatter,
+    heading: &str,
+    model: &Model,
+    dials: &[(&Dial, &Vec<Vec<f64>>)],
+) -> fmt::Result {
+    let (steps, which) = shown_steps(model, dials, 12);
+    writeln!(f, "\n{heading}: settings{which}")?;
+    let mut rows = Vec::new();
+    for (dial, sequences) in dials {
         let range = dial.cells.iter().map(|travel| travel.high - travel.low).fold(0.0, f64::max);
-        let decimals = (2.0 - range.log10().ceil()).clamp(0.0, 12.0) as usize;
         for (cell, sequence) in sequences.iter().enumerate().take(MAX_ROWS) {
             let name = model.element_name(dial.title.as_ref().unwrap_or(&dial.name), &dial.over, cell);
-            rows.push(
-                [name]
-                    .into_iter()
-                    .chain(steps.iter().map(|step| format!("{:.decimals$}", sequence[*step])))
-                    .collect(),
-            );
+            rows.push(row(name, steps.iter().map(|step| sequence[*step]), range, 2.0));
         }
     }
-    table(f, &rows, |column| column == 0)?;
-    match model.dials.iter().map(|dial| dial.cells.len().saturating_sub(MAX_ROWS)).sum::<usize>() {
-        0 => Ok(()),
-        more => writeln!(f, "  and {more} more rows; --out writes them all"),
-    }
+    let more = dials.iter().map(|(dial, _)| dial.cells.len().saturating_sub(MAX_ROWS)).sum();
+    numbers(f, model.calendar.unit_name().to_owned(), &steps, rows, more)
+}
+
+/// What each recipient gets in each step, and what is left over.
+fn allocation(f: &mut Formatter, heading: &str, model: &Model, own: (&Dial, &Vec<Vec<f64>>)) -> fmt::Result {
+    let ((dial, sequences), (steps, which)) = (own, shown_steps(model, &[own], 8));
+    let Some(sharing) = &dial.sharing else { return Ok(()) };
+    writeln!(f, "\n{heading}: {}{which}", dial.title.as_ref().unwrap_or(&dial.name))?;
+    let total = |step: usize| sharing.pools.iter().map(|pool| pool.total(Steps::only(step))).sum::<f64>();
+    let is_whole = sharing.integer && sequences.iter().flatten().all(|amount| amount.fract() == 0.0);
+    let range = if is_whole { 0.0 } else { steps.iter().map(|step| total(*step)).fold(0.0, f64::max) };
+    let amounts = sequences.iter().enumerate().take(MAX_ROWS).map(|(cell, sequence)| {
+        row(
+            cell_name(model, &dial.name, &dial.over, cell),
+            steps.iter().map(|step| sequence[*step]),
+            range,
+            4.0,
+        )
+    });
+    let unspent =
+        |step: &usize| (total(*step) - sequences.iter().map(|own| own[*step]).sum::<f64>()).max(0.0);
+    let rows = amounts.chain([row("(unspent)".to_owned(), steps.iter().map(unspent), range, 4.0)]).collect();
+    let ruler = format!("from {}", model.calendar.unit_name());
+    numbers(f, ruler, &steps, rows, sequences.len().saturating_sub(MAX_ROWS))
+}
+
+fn cell_name(model: &Model, name: &str, over: &Shape, cell: usize) -> String {
+    if over.is_scalar() { name.to_owned() } else { model.labels(over, cell).join(", ") }
+}
+
+/// Every lever's part of `plan`, each under `heading`.
+pub(super) fn whole(f: &mut Formatter, heading: &str, model: &Model, plan: &Plan) -> fmt::Result {
+    model
+        .levers
+        .iter()
+        .zip(&plan.levels)
+        .try_for_each(|(lever, own)| levels(f, heading, model, lever, own))?;
+    let (allocations, dials): (Vec<_>, Vec<_>) =
+        model.dials.iter().zip(&plan.settings).partition(|(dial, _)| dial.sharing.is_some());
+    allocations.into_iter().try_for_each(|own| allocation(f, heading, model, own))?;
+    if dials.is_empty() { Ok(()) } else { settings(f, heading, model, &dials) }
 }

@@ -21,7 +21,7 @@ pub(super) fn labelled(model: &Model, array: &Array) -> Value {
     nest(model, &array.shape.axes().collect::<Vec<_>>(), &array.values)
 }
 
-fn outcomes(model: &Model, assessment: &Assessment) -> Map<String, Value> {
+pub(super) fn outcomes(model: &Model, assessment: &Assessment) -> Map<String, Value> {
     model
         .outcomes
         .iter()
@@ -131,6 +131,7 @@ pub(super) fn report(report: &Report) -> Value {
         ("step_error", json!(report.step_error)),
         ("end_state", json!(report.aftermath.as_ref().map(|aftermath| end_state(model, aftermath)))),
     ]);
+    fields.extend(report.fairness.as_ref().map(|own| ("fairness", super::fairness::json(model, own))));
     fields.extend(uncertainty(report));
     fields.extend(report.windows.as_ref().map(|windows| ("windows", json!(windows))));
     fields.extend([("warnings", json!(report.warnings)), ("provenance", json!(report.provenance))]);

@@ -1,6 +1,7 @@
 //! Results as plain data, and their forms: JSON, a summary for the terminal, and files.
 
 mod check;
+mod fairness;
 mod files;
 pub(crate) mod fit;
 mod grid;
@@ -27,7 +28,7 @@ use crate::simulate::ensemble::Evaluator;
 use crate::simulate::misfit::distances;
 use crate::simulate::{Assessment, assess, assess_on, step_error};
 use crate::solve::control::Stop;
-use crate::solve::{Clash, Solution, relative_gap};
+use crate::solve::{Clash, Fairness, Solution, relative_gap};
 
 /// The version of the layout of `result.json`.
 const FORMAT: u32 = 1;
@@ -94,6 +95,8 @@ pub struct Report {
     /// For each draw, if the scenario has observations.
     distances: Option<Vec<f64>>,
     held_out: Option<HeldOut>,
+    /// `None` unless the goal or a limit uses `gini`.
+    pub(crate) fairness: Option<Fairness>,
     /// `None` unless the plan was made window by window.
     windows: Option<Vec<Window>>,
     warnings: Vec<String>,
@@ -231,6 +234,7 @@ impl Report {
             aftermath,
             distances: None,
             held_out: None,
+            fairness: None,
             windows: None,
             model,
             plan,

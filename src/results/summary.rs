@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::grid::{self, MAX_ROWS, table};
-use super::{HeldOut, Report, Status};
+use super::{HeldOut, Report, Status, fairness};
 use crate::error::printable;
 use crate::model::array::Array;
 use crate::model::risk::quantiles;
@@ -17,15 +17,13 @@ impl Display for Report {
         if let Some(title) = &self.model.title {
             writeln!(f, "{title}")?;
         }
-        for (lever, sequences) in self.model.levers.iter().zip(self.plan.iter().flat_map(|plan| &plan.levels))
-        {
-            grid::plan(f, &self.model, lever, sequences)?;
-        }
-        self.plan.iter().try_for_each(|plan| grid::settings(f, &self.model, plan))?;
+        self.plan.iter().try_for_each(|plan| grid::whole(f, "Plan", &self.model, plan))?;
+        self.fairness.iter().try_for_each(|own| fairness::plan(f, &self.model, own))?;
         self.outcomes(f)?;
         self.limits(f)?;
         writeln!(f)?;
         self.verdict(f)?;
+        self.fairness.iter().try_for_each(|own| fairness::summary(f, own))?;
         self.evidence(f)?;
         self.end_state(f)?;
         if let Some(error) = self.step_error {
@@ -50,6 +48,7 @@ impl Report {
         let columns = [
             ("This plan", Some(&self.assessment)),
             ("On other draws", self.held_out.as_ref().map(|held_out| &held_out.assessment)),
+            ("Efficient plan", self.fairness.as_ref().map(|own| &own.assessment)),
             ("Baseline", self.baseline.as_ref()),
         ];
         let (headings, columns): (Vec<&str>, Vec<&Assessment>) =

@@ -66,7 +66,7 @@ pub(super) fn of_rules(model: &Model, plan: &Plan) -> Vec<Violation> {
         let of_cells =
             sequences.iter().enumerate().map(|(cell, own)| (&dial.over, cell, dial.excursions(cell, own)));
         let of_pools = dial.sharing.iter().flat_map(|sharing| {
-            let overdraft = |pool| Vec::from_iter(sharing.overdraft(pool, dial.window, sequences));
+            let overdraft = |pool| Vec::from_iter(sharing.overdraft(pool, dial, sequences));
             sharing.pools.iter().enumerate().map(move |(at, pool)| (&sharing.by, at, overdraft(pool)))
         });
         for (shape, element, excursions) in of_cells.chain(of_pools) {

@@ -25,7 +25,7 @@ impl Clash {
     /// For a model that has been proved infeasible.
     pub fn find(model: &Model, control: &Control) -> Result<Self> {
         let control = &Control { progress: &|_, _| {}, ..*control };
-        if let Some(message) = clashing_rules(model) {
+        if let Some(message) = super::allocation::shortfall(model).or_else(|| clashing_rules(model)) {
             return Ok(Self { message, limits: Vec::new() });
         }
         // A limit belongs to the clash if dropping it, and those already cleared, lets a plan through.

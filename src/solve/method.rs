@@ -60,8 +60,8 @@ pub(crate) struct Strategy {
     pub sequences: Option<f64>,
     /// In one step of one unit.
     pub operations: usize,
-    /// `None` where there are dials.
-    method: Option<Method>,
+    /// For levels alone; otherwise the search in words.
+    method: Result<Method, &'static str>,
 }
 
 impl Strategy {
@@ -86,16 +86,16 @@ impl Strategy {
             units: units.len(),
             sequences: counts.map(|counts| counts.iter().map(|count| count.0).fold(0.0, f64::max)),
             operations,
-            method: Some(method),
+            method: Ok(method),
         })
     }
 
-    pub(super) fn of_dials(operations: usize) -> Self {
-        Self { independent: None, units: 1, sequences: None, operations, method: None }
+    pub(super) fn of_dials(operations: usize, words: &'static str) -> Self {
+        Self { independent: None, units: 1, sequences: None, operations, method: Err(words) }
     }
 
     pub fn has_dials(&self) -> bool {
-        self.method.is_none()
+        self.method.is_err()
     }
 
     pub(super) fn run(&self, model: &Model, units: &[Unit], control: &Control) -> Found {
@@ -107,7 +107,10 @@ impl Strategy {
     }
 
     pub fn describe(&self) -> String {
-        let Some(method) = self.method else { return super::continuous::METHOD.to_owned() };
+        let method = match self.method {
+            Ok(method) => method,
+            Err(words) => return words.to_owned(),
+        };
         let search = match (method, self.sequences) {
             (Method::Restrict, _) => {
                 return "restriction to decision days, with a bound for the free problem".to_owned();

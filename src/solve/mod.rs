@@ -1,5 +1,6 @@
 //! Finds the best plan, and establishes how good it is.
 
+mod allocation;
 mod automaton;
 mod bound;
 mod clash;
@@ -7,6 +8,7 @@ mod climb;
 mod continuous;
 pub(crate) mod control;
 mod enumerate;
+mod fairness;
 mod frontier;
 mod knapsack;
 pub(crate) mod method;
@@ -20,6 +22,7 @@ mod unit;
 
 pub(crate) use clash::Clash;
 use control::{Control, Stop};
+pub(crate) use fairness::{Efficient, Fairness};
 use method::{Method, Strategy};
 use unit::Unit;
 
@@ -66,6 +69,10 @@ pub(crate) struct Solution {
 }
 
 impl Solution {
+    fn infeasible(method: &str) -> Self {
+        Self { plan: None, bound: None, method: method.to_owned(), stopped: Stop::Proved }
+    }
+
     pub fn is_infeasible(&self) -> bool {
         self.plan.is_none() && self.stopped == Stop::Proved
     }
@@ -91,7 +98,7 @@ pub(crate) fn goal(model: &Model) -> Result<&Goal> {
 pub(crate) fn strategy(model: &Model) -> Result<Strategy> {
     let goal = goal(model)?;
     if !model.dials.is_empty() {
-        return continuous::strategy(model);
+        return mixed::strategy(model);
     }
     let structure = structure(model, &Plan::baseline(model))?;
     let kernel = Kernel::lower(&structure, goal.sign(), LIMIT_TOLERANCE)?;
@@ -118,11 +125,11 @@ pub(crate) fn solve_from(
     match (model.levers.is_empty(), model.dials.is_empty()) {
         (_, true) => levels(model, &Plan::baseline(model), method, control),
         (true, _) if method != Method::Auto => Err(Error::input(format!(
-            "the method `{}` is for levels, but every lever is a dial",
+            "the method `{}` is for levels, but every lever is a dial or an allocation",
             method.name()
         ))
         .hint("leave out --method")),
-        (true, _) => continuous::solve(model, &Plan::baseline(model), outset, control),
+
         _ => mixed::solve(model, method, outset, control),
     }
 }

@@ -8,10 +8,11 @@ mod search;
 mod soften;
 mod variables;
 
+pub(super) use merit::Standing;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use search::Search;
-use variables::Variables;
+pub(super) use search::{Rated, Search};
+pub(super) use variables::{Pot, Variables};
 
 use super::control::{Control, Stop};
 use super::method::Strategy;
@@ -19,19 +20,20 @@ use super::{Outset, Solution, goal};
 use crate::error::Result;
 use crate::model::plan::Plan;
 use crate::model::{LIMIT_TOLERANCE, Limit, Model, Sense};
-use crate::simulate::assess_on;
+use crate::simulate::ensemble::Evaluator;
+use crate::simulate::{Assessment, assess_on};
 
-pub(super) const METHOD: &str = "descent by exact gradients from several starts";
+const METHOD: &str = "descent by exact gradients from several starts";
 /// Starts times draws. There are never fewer than the three plain starts.
 const LANES: usize = 128;
 const MAX_STARTS: usize = 24;
 
 pub(super) fn strategy(model: &Model) -> Result<Strategy> {
-    Ok(Strategy::of_dials(Search::new(model, goal(model)?, &[Plan::baseline(model)])?.operations()))
+    Ok(Strategy::of_dials(Search::new(model, goal(model)?, &[Plan::baseline(model)])?.operations(), METHOD))
 }
 
 /// Plans with the levels of `around`: every dial low, high and halfway, then random ramps and steps.
-fn starts(model: &Model, around: &Plan, count: usize, seed: u64) -> Vec<Plan> {
+pub(super) fn starts(model: &Model, around: &Plan, count: usize, seed: u64) -> Vec<Plan> {
     let (variables, mut random) = (Variables::new(model), ChaCha8Rng::seed_from_u64(seed));
     let cells = variables.places().last().map_or(0, |(cell, _)| cell + 1);
     let start = |at: usize| {
@@ -72,11 +74,25 @@ pub(super) fn solve(model: &Model, around: &Plan, outset: Outset, control: &Cont
             .chain(cold.clone())
             .collect::<Vec<_>>(),
     };
-    let mut guarded = model.clone();
-    let checked = loop {
-        let search = Search::new(&guarded, goal(model)?, &cold)?;
+    let checked = guarded(model, evaluator, control, |guarded| {
+        let search = Search::new(guarded, goal(model)?, &cold)?;
         let kept = if draws > 8 || warm.is_some() { 1 } else { 3 };
-        let plan = search.descend(starts.clone(), warm.is_some(), kept, control).swap_remove(0).plan;
+        Ok(search.descend(starts.clone(), warm.is_some(), kept, control).swap_remove(0).plan)
+    })?;
+    let stopped = control.stopped().unwrap_or(Stop::Finished);
+    Ok(Solution { plan: Some(checked), bound: None, method: METHOD.to_owned(), stopped })
+}
+
+/// The plan that `search` finds, checked. It is run again, with a limit added, if a compartment goes negative.
+pub(super) fn guarded(
+    model: &Model,
+    evaluator: Evaluator,
+    control: &Control,
+    search: impl Fn(&Model) -> Result<Plan>,
+) -> Result<(Plan, Assessment)> {
+    let mut guarded = model.clone();
+    loop {
+        let plan = search(&guarded)?;
         let assessment = assess_on(model, &plan, evaluator)?;
         // Watching every compartment would slow every search, so one is watched only once it has gone negative.
         let negative = assessment.violations.iter().filter(|violation| violation.rule == "negative");
@@ -87,11 +103,9 @@ pub(super) fn solve(model: &Model, around: &Plan, outset: Outset, control: &Cont
             keep_positive(&mut guarded, state)?;
         }
         if guarded.limits.len() == watched || control.must_stop() {
-            break (plan, assessment);
+            return Ok((plan, assessment));
         }
-    };
-    let stopped = control.stopped().unwrap_or(Stop::Finished);
-    Ok(Solution { plan: Some(checked), bound: None, method: METHOD.to_owned(), stopped })
+    }
 }
 
 /// Adds the limit that a state stays above the floor, unless the model has it.

@@ -27,11 +27,13 @@ const SAME_COST: f64 = 1e-4;
 /// The problem of setting the dials, compiled once for any number of descents.
 pub(in crate::solve) struct Search {
     conditions: Conditions,
-    pub(super) variables: Variables,
+    pub variables: Variables,
     draws: std::sync::Arc<Draws>,
     sign: f64,
     /// With the model's own substeps.
     program: Program,
+    /// The same without gradients, and so quicker.
+    plain: OnceLock<Option<Program>>,
     /// With 1, 2, 4, ... substeps, as they are needed.
     coarse: Vec<OnceLock<Option<Program>>>,
     histories: Vec<History>,
@@ -75,6 +77,7 @@ impl Search {
             variables: Variables::new(model),
             sizes: vec![1.0; conditions.all.len()],
             goal_size: 1.0,
+            plain: OnceLock::new(),
             sign: goal.sign(),
             conditions,
             draws,
@@ -132,7 +135,11 @@ impl Search {
     /// How each plan does on the goal and the limits. The levers' own rules are not checked.
     pub fn rate<'p>(&self, plans: impl Iterator<Item = &'p Plan>) -> Vec<Standing> {
         let merit = self.merit();
-        self.read(self.panel(&self.program, 0.0), plans, |readings| merit.standing(&readings))
+        let request = || Request { variables: program::Variables::None, ..self.conditions.request.clone() };
+        let plain = self.plain.get_or_init(|| Program::compile(&self.conditions.model, &request()).ok());
+        self.read(self.panel(plain.as_ref().unwrap_or(&self.program), 0.0), plans, |readings| {
+            merit.standing(&readings)
+        })
     }
 
     /// The program with the fewest substeps whose figures for `plan` are within `error` of the model's own.
@@ -156,6 +163,18 @@ impl Search {
     ///
     /// The starts may differ in their levels. One that is `warm` is taken to be near an optimum already.
     pub fn descend(&self, starts: Vec<Plan>, warm: bool, kept: usize, control: &Control) -> Vec<Rated> {
+        self.descend_within(starts, warm, kept, MAX_EVALUATIONS, control)
+    }
+
+    /// As [`Self::descend`], with no more than `evaluations` in a stage.
+    pub fn descend_within(
+        &self,
+        starts: Vec<Plan>,
+        warm: bool,
+        kept: usize,
+        evaluations: usize,
+        control: &Control,
+    ) -> Vec<Rated> {
         let climber = |mut plan: Plan| {
             let point = self.variables.read(&plan);
             self.variables.write(&point, &mut plan);
@@ -171,7 +190,14 @@ impl Search {
             let before = climbers[0].latest;
             let program =
                 self.coarsest(&climbers[0].plan, if is_bound && stage >= 3 { 0.0 } else { smoothing });
-            self.stage(&mut climbers, program, smoothing, tolerance, control);
+            self.stage(
+                &mut climbers,
+                program,
+                smoothing,
+                tolerance,
+                evaluations.min(MAX_EVALUATIONS),
+                control,
+            );
             self.review(&mut climbers);
             if climbers[0].best.standing.violation == 0.0 {
                 (control.progress)(climbers[0].best.standing.cost, f64::NEG_INFINITY);
@@ -213,6 +239,7 @@ impl Search {
         program: &Program,
         smoothing: f64,
         tolerance: f64,
+        max_evaluations: usize,
         control: &Control,
     ) {
         let (merit, variables) = (self.merit(), &self.variables);
@@ -224,7 +251,7 @@ impl Search {
         let descent = Descent {
             lower: &variables.lower,
             upper: &variables.upper,
-            max_evaluations: MAX_EVALUATIONS,
+            max_evaluations,
             tolerance,
             must_stop: &|| control.must_stop(),
         };

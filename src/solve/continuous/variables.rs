@@ -12,6 +12,7 @@ pub(in crate::solve) struct Variable {
     pub steps: Steps,
     pub low: f64,
     pub high: f64,
+    pub is_shared: bool,
     integer: bool,
     /// Where the period starts in a program's gradient.
     first: usize,
@@ -79,7 +80,18 @@ impl Variables {
                     let sharing = lever.sharing.as_ref();
                     let (low, high) = sharing.map_or((low, high), |own| own.claims[cell].range(steps));
                     let (integer, first) = (sharing.is_some_and(|own| own.integer), first + steps.first);
-                    own.all.push(Variable { dial, cell, steps, low, high, integer, first, max_step });
+                    let is_shared = sharing.is_some();
+                    own.all.push(Variable {
+                        dial,
+                        cell,
+                        steps,
+                        low,
+                        high,
+                        is_shared,
+                        integer,
+                        first,
+                        max_step,
+                    });
                     max_step = reach;
                 }
                 first += model.steps();
@@ -128,12 +140,38 @@ impl Variables {
         point
     }
 
+    /// For each variable, how far the plan, made lawful, lies above its lowest setting.
+    pub fn amounts(&self, plan: &Plan) -> Vec<f64> {
+        self.lawful(self.read(plan).into_iter().zip(&self.all).map(|(x, own)| x * own.span()).collect())
+    }
+
+    /// `amounts`, with those of each pot brought within its rules.
+    pub fn lawful(&self, mut amounts: Vec<f64>) -> Vec<f64> {
+        for pot in &self.pots {
+            let mut own: Vec<f64> =
+                pot.members.iter().map(|at| amounts[*at].min(self.all[*at].span()).max(0.0)).collect();
+            pot.fit(&mut own);
+            pot.members.iter().zip(own).for_each(|(at, amount)| amounts[*at] = amount);
+        }
+        amounts
+    }
+
+    pub fn write_amounts(&self, amounts: &[f64], plan: &mut Plan) {
+        self.set(self.all.iter().zip(amounts).map(|(own, amount)| (own.low + amount).min(own.high)), plan);
+    }
+
     pub fn write(&self, point: &[f64], plan: &mut Plan) {
-        for (own, x) in self.all.iter().zip(point) {
+        let settings = self.all.iter().zip(point).map(|(own, x)| {
             let setting = if *x >= 1.0 { own.high } else { (own.low + x * own.span()).min(own.high) };
             // Scaling must not spoil a whole amount; on its way down a descent passes through others.
             let is_whole = own.integer && (setting - setting.round()).abs() <= 1e-14 * own.high;
-            let setting = if is_whole { setting.round() } else { setting };
+            if is_whole { setting.round() } else { setting }
+        });
+        self.set(settings, plan);
+    }
+
+    fn set(&self, settings: impl Iterator<Item = f64>, plan: &mut Plan) {
+        for (own, setting) in self.all.iter().zip(settings) {
             plan.settings[own.dial][own.cell][own.steps.iter()].fill(setting);
         }
         self.settled.iter().for_each(|(dial, cell, steps, setting)| {
@@ -169,12 +207,12 @@ impl Variables {
 
 impl Pot {
     /// Scales amounts above the floors down to what is spare, and makes them whole by their largest remainders.
-    pub fn fit(&self, amounts: &mut [f64]) {
+    fn fit(&self, amounts: &mut [f64]) {
         let sum: f64 = amounts.iter().sum();
-        if sum > self.spare {
+        if sum > self.spare * (1.0 + 1e-14) {
             amounts.iter_mut().for_each(|amount| *amount *= self.spare / sum);
         }
-        if self.integer {
+        if self.integer && amounts.iter().any(|amount| amount.fract() != 0.0) {
             let mut order: Vec<usize> = (0..amounts.len()).collect();
             order.sort_by(|a, b| amounts[*b].fract().total_cmp(&amounts[*a].fract()));
             let raised = sum.min(self.spare).round() - amounts.iter().map(|own| own.floor()).sum::<f64>();
