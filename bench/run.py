@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import backtest
 import fitting
 import lanes
 import movement
@@ -23,6 +24,7 @@ BENCHMARKS = {
     "lanes": lanes.run,
     "policy": policy.run,
     "scale": scale.run,
+    "backtest": backtest.run,
     "simulation": fitting.simulation,
     "fit": fitting.fits,
     "pyabc": fitting.against_pyabc,
