@@ -53,7 +53,11 @@ fn rate<const W: usize>(kernel: &Kernel, rules: &[&Rules]) -> f64 {
 
 /// The best time for one whole run in a full batch of draws from the priors, on one thread.
 pub fn seconds_per_run(scenario: &Scenario) -> Result<f64> {
-    let (model, _) = scenario.compile_with(&Knowledge { varying: Varying::WithPriors, until: None })?;
+    let (model, _) = scenario.compile_with(&Knowledge {
+        varying: Varying::WithPriors,
+        until: None,
+        ..Knowledge::default()
+    })?;
     let series = model.observations.iter().map(|observation| observation.node).collect();
     let program = Program::compile(&model, &Request { series, ..Request::default() })?;
     let (plan, mut random) = (Plan::as_observed(&model), ChaCha8Rng::seed_from_u64(0));

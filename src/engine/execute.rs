@@ -27,37 +27,63 @@ impl<const W: usize, R: AsRef<[f64]> + From<[f64; W]>> WithSimd for Execution<'_
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
         let registers = self.registers;
-        for &Instruction { opcode, inputs, output } in self.instructions {
+        let mut latest = [0.0; W];
+        for &Instruction { opcode, inputs, output, follows, stores } in self.instructions {
+            if !follows {
+                latest.copy_from_slice(registers[inputs[2] as usize].as_ref());
+            }
             // One arm for each operation, so that no choice is made inside the loop over lanes.
             macro_rules! each_lane {
-                ($($input:ident = $at:literal),+ => $value:expr) => {{
-                    $(let $input = registers[inputs[$at] as usize].as_ref();)+
-                    let mut result = [0.0; W];
+                ($last:ident $(, $input:ident = $at:literal)* => $value:expr) => {{
+                    $(let $input = registers[inputs[$at] as usize].as_ref();)*
                     for lane in 0..W {
-                        $(let $input = $input[lane];)+
-                        result[lane] = $value;
+                        $(let $input = $input[lane];)*
+                        let $last = latest[lane];
+                        latest[lane] = $value;
                     }
-                    registers[output as usize] = result.into();
+                }};
+            }
+            // The library's functions take one lane at a time, from memory. Apart, they leave `latest` in registers.
+            macro_rules! apart {
+                ($value:expr) => {{
+                    let mut copy = latest;
+                    lane_by_lane(&mut copy, registers[inputs[1] as usize].as_ref(), $value);
+                    latest = copy;
                 }};
             }
             macro_rules! dispatch {
                 ($($unary:ident)+; $($binary:ident)+) => {
                     match opcode {
-                        $(Opcode::Unary(Unary::$unary) => each_lane!(x = 0 => Unary::$unary.apply(x)),)+
-                        $(Opcode::Binary(Binary::$binary) => each_lane!(x = 0, y = 1 => Binary::$binary.apply(x, y)),)+
-                        Opcode::Select => each_lane!(condition = 0, yes = 1, no = 2 => select(condition, yes, no)),
-                        Opcode::Copy => each_lane!(x = 0 => x),
-                        Opcode::AddProduct => each_lane!(x = 0, y = 1, z = 2 => x.mul_add(y, z)),
-                        Opcode::SubtractProduct => each_lane!(x = 0, y = 1, z = 2 => (-x).mul_add(y, z)),
-                        Opcode::ProductLess => each_lane!(x = 0, y = 1, z = 2 => x.mul_add(y, -z)),
+                        $(Opcode::Unary(Unary::$unary) => each_lane!(x => Unary::$unary.apply(x)),)+
+                        $(Opcode::Binary(Binary::$binary) => each_lane!(y, x = 1 => Binary::$binary.apply(x, y)),)+
+                        Opcode::Unary(Unary::Exp) => apart!(|_, x| Unary::Exp.apply(x)),
+                        Opcode::Unary(Unary::Log) => apart!(|_, x| Unary::Log.apply(x)),
+                        Opcode::Binary(Binary::Power) => apart!(|x, y| Binary::Power.apply(x, y)),
+                        Opcode::Select => each_lane!(no, condition = 0, yes = 1 => select(condition, yes, no)),
+                        Opcode::Copy => {}
+                        Opcode::AddProduct => each_lane!(z, x = 0, y = 1 => x.mul_add(y, z)),
+                        Opcode::SubtractProduct => each_lane!(z, x = 0, y = 1 => (-x).mul_add(y, z)),
+                        Opcode::ProductLess => each_lane!(z, x = 0, y = 1 => x.mul_add(y, -z)),
                         Opcode::AddMultiple => {
                             let factor = registers[inputs[0] as usize].as_ref()[0];
-                            each_lane!(y = 1, z = 2 => factor.mul_add(y, z))
+                            each_lane!(z, y = 1 => factor.mul_add(y, z))
+                        }
+                        Opcode::Multiple => {
+                            let factor = registers[inputs[1] as usize].as_ref()[0];
+                            each_lane!(y => factor * y)
                         }
                     }
                 };
             }
-            dispatch!(Negate Abs Exp Log Sqrt Floor Ceil; Add Subtract Multiply Divide Power Min Max Less LessOrEqual Equal);
+            dispatch!(Negate Abs Sqrt Floor Ceil; Add Subtract Multiply Divide Min Max Less LessOrEqual Equal);
+            if stores {
+                registers[output as usize] = latest.into();
+            }
         }
     }
+}
+
+#[inline(never)]
+fn lane_by_lane(last: &mut [f64], first: &[f64], value: impl Fn(f64, f64) -> f64) {
+    last.iter_mut().zip(first).for_each(|(last, first)| *last = value(*first, *last));
 }

@@ -35,19 +35,32 @@ fn sum<A: Arithmetic>(values: impl IntoIterator<Item = A::Value>, a: &mut A) -> 
     values.into_iter().fold(a.number(0.0), |sum, value| a.binary(Binary::Add, sum, value))
 }
 
-/// Values with their derivatives along each infected element. Divisors count as fixed, so that `S * I / N` has
-/// the slope `S / N` even when `N` is a sum of compartments.
+/// Values with their derivatives along each infected element.
+///
+/// Whatever only modifies a flow counts as fixed: a divisor, and a factor that does not vanish with the infected
+/// beside one that does. So `S * I / N * exp(-H)` has the one slope `S / N * exp(-H)`, however `S` and `N` are written.
 struct Tangents<'w, W: World> {
     world: &'w mut W,
-    values: Vec<(W::Value, Row<W::Value>)>,
+    values: Vec<Tangent<W::Value>>,
+}
+
+struct Tangent<V> {
+    value: V,
+    /// What it would be with nobody infected.
+    uninfected: V,
+    slopes: Row<V>,
 }
 
 impl<W: World> Tangents<'_, W> {
-    fn push(&mut self, value: W::Value, slopes: &[(usize, W::Value)]) -> usize {
-        let mut row = Row::new();
-        slopes.iter().for_each(|(x, slope)| add_row(&mut row, *slope, &self.values[*x].1, self.world));
-        self.values.push((value, row));
+    fn push(&mut self, value: W::Value, uninfected: W::Value, along: &[(usize, W::Value)]) -> usize {
+        let mut slopes = Row::new();
+        along.iter().for_each(|(x, slope)| add_row(&mut slopes, *slope, &self.values[*x].slopes, self.world));
+        self.values.push(Tangent { value, uninfected, slopes });
         self.values.len() - 1
+    }
+
+    fn vanishes(&self, x: usize) -> bool {
+        !self.values[x].slopes.is_empty() && self.world.as_number(self.values[x].uninfected) == Some(0.0)
     }
 
     fn evaluate(
@@ -64,7 +77,7 @@ impl<W: World> Tangents<'_, W> {
         let value = match node.op {
             Op::State(state) if infected.contains_key(&state) => Arc::clone(&infected[&state]),
             op if !node.needs.instant || op.operands().is_empty() => {
-                Arc::new(frame.value(id, self.world).map(|value| self.push(value, &[])))
+                Arc::new(frame.value(id, self.world).map(|value| self.push(value, value, &[])))
             }
             op => {
                 let operands: Vec<_> =
@@ -88,36 +101,49 @@ impl<W: World> Arithmetic for Tangents<'_, W> {
 
     fn number(&mut self, value: f64) -> usize {
         let value = self.world.number(value);
-        self.push(value, &[])
+        self.push(value, value, &[])
     }
 
     fn unary(&mut self, op: Unary, x: usize) -> usize {
-        let result = self.world.unary(op, self.values[x].0);
-        let slope = op.slope(self.values[x].0, result, self.world);
-        self.push(result, &[(x, slope)])
+        let Tangent { value, uninfected, .. } = self.values[x];
+        let (result, uninfected) = (self.world.unary(op, value), self.world.unary(op, uninfected));
+        let slope = op.slope(value, result, self.world);
+        self.push(result, uninfected, &[(x, slope)])
     }
 
     fn binary(&mut self, op: Binary, x: usize, y: usize) -> usize {
-        let result = self.world.binary(op, self.values[x].0, self.values[y].0);
-        let [along_x, along_y] = op.slopes(self.values[x].0, self.values[y].0, result, self.world);
-        self.push(result, &[(x, along_x), (y, along_y)][..if op == Binary::Divide { 1 } else { 2 }])
+        let (left, right, vanish) = (&self.values[x], &self.values[y], [x, y].map(|own| self.vanishes(own)));
+        let result = self.world.binary(op, left.value, right.value);
+        let [along_x, along_y] = op.slopes(left.value, right.value, result, self.world);
+        let (uninfected, counted) = match (op, vanish) {
+            (Binary::Multiply | Binary::Divide, [true, false]) | (Binary::Divide, [true, _]) => {
+                (left.uninfected, 0..1)
+            }
+            (Binary::Multiply, [false, true]) => (right.uninfected, 1..2),
+            (Binary::Divide, _) => (self.world.binary(op, left.uninfected, right.value), 0..1),
+            // A cap on a flow, or a power of it, vanishes as the flow does.
+            (Binary::Min | Binary::Power, [true, _]) => (left.uninfected, 0..2),
+            (Binary::Min, [_, true]) => (right.uninfected, 0..2),
+            _ => (self.world.binary(op, left.uninfected, right.uninfected), 0..2),
+        };
+        self.push(result, uninfected, &[(x, along_x), (y, along_y)][counted])
     }
 
     fn select(&mut self, condition: usize, yes: usize, no: usize) -> usize {
-        let (condition, zero) = (self.values[condition].0, self.world.number(0.0));
+        let (condition, zero) = (self.values[condition].value, self.world.number(0.0));
         let (yes, no) = (&self.values[yes], &self.values[no]);
-        let slope = |row: &Row<W::Value>, column| row.get(column).copied().unwrap_or(zero);
-        let columns = yes.1.keys().chain(no.1.keys());
-        let row = columns
-            .map(|at| (*at, self.world.select(condition, slope(&yes.1, at), slope(&no.1, at))))
-            .collect();
-        let value = self.world.select(condition, yes.0, no.0);
-        self.values.push((value, row));
+        let slope = |own: &Tangent<W::Value>, column| own.slopes.get(column).copied().unwrap_or(zero);
+        let columns = yes.slopes.keys().chain(no.slopes.keys());
+        let slopes =
+            columns.map(|at| (*at, self.world.select(condition, slope(yes, at), slope(no, at)))).collect();
+        let value = self.world.select(condition, yes.value, no.value);
+        let uninfected = self.world.select(condition, yes.uninfected, no.uninfected);
+        self.values.push(Tangent { value, uninfected, slopes });
         self.values.len() - 1
     }
 
     fn as_number(&self, x: usize) -> Option<f64> {
-        self.world.as_number(self.values[x].0).filter(|_| self.values[x].1.is_empty())
+        self.world.as_number(self.values[x].value).filter(|_| self.values[x].slopes.is_empty())
     }
 }
 
@@ -138,7 +164,7 @@ pub(super) fn number<W: World>(
         }
     }
     let mut frame = Frame::new(graph, state, frame.elapsed);
-    let one = world.number(1.0);
+    let [zero, one] = [0.0, 1.0].map(|number| world.number(number));
     let mut tangents = Tangents { world, values: Vec::new() };
     // For each infected element, the element of the result that it counts for.
     let (mut parts, mut seeded) = (Vec::new(), FxHashMap::default());
@@ -146,7 +172,11 @@ pub(super) fn number<W: World>(
         let own_shape = tangents.world.visible(&graph[own.transitions].shape);
         parts.extend(own_shape.offsets(|axis| shape.stride(axis)));
         let seeds = frame.state[own.state].broadcast(&own_shape).map(|value| {
-            tangents.values.push((value, Row::from([(tangents.values.len(), one)])));
+            tangents.values.push(Tangent {
+                value,
+                uninfected: zero,
+                slopes: Row::from([(tangents.values.len(), one)]),
+            });
             tangents.values.len() - 1
         });
         seeded.insert(own.state, Arc::new(seeds));
@@ -156,7 +186,7 @@ pub(super) fn number<W: World>(
         for (node, rows) in [(own.new_cases, &mut new_cases), (own.transitions, &mut transitions)] {
             let values = tangents.evaluate(node, &mut frame, &mut known, &seeded);
             for value in values.spread(&seeded[&own.state].shape).iter() {
-                let mut row = tangents.values[*value].1.clone();
+                let mut row = tangents.values[*value].slopes.clone();
                 row.retain(|column, _| parts[*column] == parts[rows.len()]);
                 rows.push(row);
             }

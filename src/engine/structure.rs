@@ -102,7 +102,7 @@ fn elementwise(graph: &mut Graph, mut limit: Limit) -> Limit {
 }
 
 /// For each node, whether a unit can work out its own part of it without knowing any other unit's plan.
-fn locality(graph: &Graph, axis: Axis) -> Vec<bool> {
+pub(crate) fn locality(graph: &Graph, axis: Axis) -> Vec<bool> {
     let mut local: Vec<bool> = Vec::with_capacity(graph.len());
     for node in (0..graph.len()).map(|at| &graph[NodeId(at)]) {
         let across_units =

@@ -13,15 +13,29 @@ pub(super) enum Opcode {
     AddProduct,
     SubtractProduct,
     ProductLess,
-    /// As `AddProduct`, where `x` is the same in every lane.
+    /// `z + x * y` and `x * y`, where `x` is the same in every lane.
     AddMultiple,
+    Multiple,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Instruction {
     pub opcode: Opcode,
+    /// The last operand is always in the last place.
     pub inputs: [u32; 3],
     pub output: u32,
+    /// Whether the last operand is the result of the instruction before, which is still in the processor.
+    pub follows: bool,
+    /// Whether the result is stored. One that only the next instruction reads need not be.
+    pub stores: bool,
+}
+
+impl Instruction {
+    pub fn new(opcode: Opcode, operands: &[u32], output: u32) -> Self {
+        let mut inputs = [0; 3];
+        inputs[3 - operands.len()..].copy_from_slice(operands);
+        Self { opcode, inputs, output, follows: false, stores: true }
+    }
 }
 
 /// The states are in the first registers. The other lists pair something to load with its register.
@@ -67,7 +81,7 @@ impl Tape {
             let own = gate.inputs().next().and_then(|_| free.pop()).unwrap_or(tape.registers);
             tape.registers = tape.registers.max(own + 1);
             register[wire.index()] = own;
-            let instruction = |opcode| Instruction { opcode, inputs, output: own as u32 };
+            let instruction = |opcode| Instruction::new(opcode, &inputs[..gate.inputs().count()], own as u32);
             match gate {
                 Gate::Number(bits) => tape.numbers.push((f64::from_bits(bits), own)),
                 Gate::Column(column) => tape.columns.push((column, own)),

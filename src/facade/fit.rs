@@ -258,7 +258,7 @@ impl Scenario {
 }
 
 fn knowledge(until: Option<When>) -> Knowledge {
-    Knowledge { varying: Varying::WithPriors, until }
+    Knowledge { varying: Varying::WithPriors, until, ..Knowledge::default() }
 }
 
 fn cut_offs_between(calendar: &Calendar, first: When, last: When, every: u32) -> Result<Vec<When>> {

@@ -23,7 +23,7 @@ use crate::scenario::settings;
 use crate::simulate::draws_file::DrawsFile;
 use crate::simulate::ensemble::Evaluator;
 use crate::simulate::{assess_on, plan_file};
-use crate::solve::control::Control;
+use crate::solve::control::{Control, Stop};
 use crate::solve::method::Method;
 use crate::solve::{self, Clash};
 use crate::{scenario, workers};
@@ -35,6 +35,8 @@ pub struct Scenario {
     files: Files,
     draws: Option<PathBuf>,
     state: Option<PathBuf>,
+    /// Whether the first state may be replaced.
+    restarts: bool,
     variants: Vec<String>,
     settings: Vec<String>,
 }
@@ -130,7 +132,15 @@ impl Scenario {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let mut files = Files::default();
         let document = scenario::load(path.as_ref(), &mut files)?;
-        Ok(Self { document, files, draws: None, state: None, variants: Vec::new(), settings: Vec::new() })
+        Ok(Self {
+            document,
+            files,
+            draws: None,
+            state: None,
+            restarts: false,
+            variants: Vec::new(),
+            settings: Vec::new(),
+        })
     }
 
     /// Applies one of the scenario's variants.
@@ -164,7 +174,7 @@ impl Scenario {
 
     /// Takes the compartments in this table, laid out as `trajectory.csv` is, in place of those that the model reaches.
     pub fn state(self, file: impl Into<PathBuf>) -> Result<Self> {
-        Ok(Self { state: Some(file.into()), ..self })
+        Ok(Self { state: Some(file.into()), restarts: true, ..self })
     }
 
     /// Validates the scenario, runs its baseline plan, and finds its structure.
@@ -209,7 +219,7 @@ impl Scenario {
     pub fn solve(&self, options: &Options) -> Result<Report> {
         options.check()?;
         let deadline = Instant::now().checked_add(options.time_limit);
-        self.report(options, |model, files| {
+        self.report(options, |model, mut files| {
             let (model, others) = split_draws(model, options)?;
             let sign = model.goal.as_ref().map_or(1.0, Goal::sign);
             let progress = |value: f64, bound: f64| {
@@ -219,7 +229,18 @@ impl Scenario {
             };
             let control = options.control(deadline, &progress);
             let efficient = solve::Efficient::find(&model, options.method, &control)?;
-            let solution = solve::solve(&model, options.method, &control)?;
+            let mut solution = solve::solve(&model, options.method, &control)?;
+            if others.is_some() && (solution.bound.is_some() || solution.is_infeasible()) {
+                // What was proved of a sample is not proved of the draws that were given.
+                let verdict = match (solution.stopped, &solution.plan) {
+                    (Stop::Proved, Some(_)) => "the plan is proved optimal",
+                    (Stop::Proved, None) => "no plan exists",
+                    _ => "there is a bound",
+                };
+                files.warn(format!("{verdict} for the {} draws searched, which says nothing certain of them all; --search-draws uses more", options.search_draws));
+                solution.bound = None;
+                solution.stopped = if solution.stopped == Stop::Proved { Stop::Finished } else { solution.stopped };
+            }
             let fairness = efficient.map(|own| own.beside(&model, &solution)).transpose()?.flatten();
             let clash = solution.is_infeasible().then(|| Clash::find(&model, &control)).transpose()?;
             let (warnings, provenance) = self.provenance(files, options, options.settings());
@@ -237,20 +258,24 @@ impl Scenario {
     /// With the draws that were given.
     fn compile_until(&self, until: Option<When>) -> Result<(Arc<Model>, Files)> {
         let Some(path) = &self.draws else {
-            return self.compile_with(&Knowledge { varying: Varying::None, until });
+            return self.compile_with(&Knowledge { varying: Varying::None, until, ..Knowledge::default() });
         };
         let mut scenario = self.clone();
         let names = self.document.section("parameters")?.into_iter().map(|(name, _)| name.to_owned());
         let file = DrawsFile::open(path, names.collect(), &mut scenario.files)?;
-        let (model, mut files) =
-            scenario.compile_with(&Knowledge { varying: Varying::Named(file.parameters()?), until })?;
+        let (model, mut files) = scenario.compile_with(&Knowledge {
+            varying: Varying::Named(file.parameters()?),
+            until,
+            ..Knowledge::default()
+        })?;
         let draws = Some(Arc::new(file.read(&model, &mut files)?));
         Ok((Arc::new(Model { draws, ..Arc::unwrap_or_clone(model) }), files))
     }
 
     pub(crate) fn compile_with(&self, knowledge: &Knowledge) -> Result<(Arc<Model>, Files)> {
         let mut files = self.files.clone();
-        let model = compile(&self.document, &mut files, knowledge)?;
+        let model =
+            compile(&self.document, &mut files, &Knowledge { restarts: self.restarts, ..knowledge.clone() })?;
         files.note_synthetic();
         for matrix in orientation::matrices(&model).iter().filter(|matrix| matrix.looks_transposed) {
             files.warn(format!(
@@ -285,11 +310,22 @@ impl Scenario {
             }
         }
         if options.correct {
-            match state::corrected(&model.restarted(&restarts)?, &Plan::baseline(&model), first, None)? {
+            let (known, _) = self.compile_until(Some(model.calendar.when(first)))?;
+            let mut restarted = model.restarted(&restarts)?;
+            restarted
+                .observations
+                .iter_mut()
+                .zip(&known.observations)
+                .for_each(|(own, known)| own.points.clone_from(&known.points));
+            match state::corrected(
+                &restarted,
+                &Plan::baseline(&model),
+                first,
+                restarts.last().map(|own| own.step),
+            )? {
                 Some(restart) => replanning::add(&mut restarts, restart),
-                None => {
-                    files.warn(format!("nothing is observed by step {}, so nothing was corrected", first + 1))
-                }
+                None => files
+                    .warn(format!("nothing new is observed by step {}, so nothing was corrected", first + 1)),
             }
         }
         if restarts.is_empty() { Ok(model) } else { model.restarted(&restarts).map(Arc::new) }
@@ -302,7 +338,8 @@ impl Scenario {
     ) -> Result<Report> {
         let started = Instant::now();
         let mut report = workers::run(options.threads, || {
-            let (model, mut files) = self.compile()?;
+            let (model, mut files) =
+                Self { restarts: self.restarts || options.correct, ..self.clone() }.compile()?;
             work(self.started(model, options, &mut files)?, files)
         })?;
         report.seconds = started.elapsed().as_secs_f64();

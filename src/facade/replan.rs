@@ -10,8 +10,6 @@ use sha2::{Digest, Sha256};
 use super::{Options, Scenario};
 use crate::error::{Error, Result};
 use crate::input::files::Files;
-use crate::model::calendar::{End, When};
-use crate::model::plan::Plan;
 use crate::model::{Knowledge, Model, Varying};
 use crate::replan::journal::Shelf;
 use crate::replan::{Replan, state_file};
@@ -38,6 +36,16 @@ pub struct ReplanOptions {
 impl Scenario {
     /// Plans a window, applies its first steps and plans again, as the scenario's `[replan]` section says.
     pub fn replan(&self, options: &ReplanOptions) -> Result<Report> {
+        Self {
+            restarts: self.restarts
+                || options.search.correct
+                || self.document.get("replan").is_some_and(|own| own.present("correct").is_some()),
+            ..self.clone()
+        }
+        .replan_from_any_state(options)
+    }
+
+    fn replan_from_any_state(&self, options: &ReplanOptions) -> Result<Report> {
         let (started, search) = (Instant::now(), &options.search);
         search.check()?;
         if options.resume && options.checkpoints.is_none() {
@@ -49,13 +57,13 @@ impl Scenario {
             let (model, mut files) = self.compile()?;
             let (settings, first) = (&model.replanning, model.first_free_step());
             let history = match (&options.past, settings.today) {
-                (Some(path), Some(today)) => plan_file::read(&model, path, today, &mut files)?,
+                (Some(path), Some(today)) => Some(plan_file::read(&model, path, today, &mut files)?),
                 (Some(_), None) => {
                     return Err(
                         Error::input("a past plan needs the day that it leads up to").hint("add --today")
                     );
                 }
-                (None, _) => Plan::as_observed(&model),
+                (None, _) => None,
             };
             let supplied = self
                 .state
@@ -70,11 +78,13 @@ impl Scenario {
             });
             let known_at = |step: usize, with_priors: bool| {
                 // A stand-in for the world has no future to hide: its observations are made as they fall due.
-                let until = reality
-                    .is_none()
-                    .then(|| model.calendar.date(step, End::First).map_or(When::Step(step + 1), When::Date));
+                let until = reality.is_none().then(|| model.calendar.when(step));
                 let compiled = match with_priors {
-                    true => self.compile_with(&Knowledge { varying: Varying::WithPriors, until }),
+                    true => self.compile_with(&Knowledge {
+                        varying: Varying::WithPriors,
+                        until,
+                        ..Knowledge::default()
+                    }),
                     false => self.compile_until(until),
                 };
                 compiled.map(|(model, _)| Arc::unwrap_or_clone(model))

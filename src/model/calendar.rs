@@ -79,6 +79,11 @@ impl std::fmt::Display for When {
 }
 
 impl Calendar {
+    /// The cut-off at which `step` is about to be decided.
+    pub fn when(&self, step: usize) -> When {
+        self.date(step, End::First).map_or(When::Step(step + 1), When::Date)
+    }
+
     /// The days from the start of the run to `when`, which may lie outside it.
     pub fn day(&self, when: When) -> Result<i64> {
         match when {

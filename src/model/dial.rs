@@ -89,7 +89,7 @@ impl Dial {
         let travel = &self.cells[cell];
         let slack = TOLERANCE * travel.low.abs().max(travel.high.abs());
         let mut found: Vec<Excursion> = Vec::new();
-        for (step, &setting) in sequence.iter().enumerate() {
+        for (step, &setting) in sequence.iter().enumerate().skip(travel.past.len()) {
             let inside = self.window.contains(step);
             let earlier = if step > self.window.first { Some(sequence[step - 1]) } else { travel.before };
             let moved = earlier.filter(|_| inside).map_or(0.0, |earlier| (setting - earlier).abs());

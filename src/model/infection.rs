@@ -17,6 +17,8 @@ pub(crate) struct Infection {
     pub sources: Vec<usize>,
     /// Those that people pass through, and leave again, once infected; each with the sources that they come from.
     pub course: Vec<(usize, Vec<usize>)>,
+    /// Each way, other than infection, in which one compartment of the course feeds another.
+    pub links: Vec<(usize, usize)>,
     /// A compartment or lag that carries infection by some way other than flows, which makes R unknowable.
     pub bypass: Option<usize>,
 }
@@ -41,6 +43,14 @@ pub(crate) enum Susceptibility {
 /// The most groups that new cases may fall into, for one reproduction number.
 const MAX_GROUPS: usize = 200;
 
+pub(crate) type States = BTreeSet<usize>;
+
+/// `start`, and all that `links` lead to from it.
+pub(crate) fn closure(mut start: States, links: impl Iterator<Item = (usize, usize)> + Clone) -> States {
+    while links.clone().filter(|(from, to)| start.contains(from) && start.insert(*to)).count() > 0 {}
+    start
+}
+
 impl Infection {
     /// The groups that new cases fall into, for each element of `kept`.
     pub fn groups(&self, graph: &Graph, kept: &Shape) -> usize {
@@ -56,7 +66,7 @@ impl Infection {
 
 impl Graph {
     /// The states that `roots` grow with: not those that only divide or decide, nor those behind a `barrier`.
-    pub fn drivers(&self, roots: impl IntoIterator<Item = NodeId>, barrier: &[NodeId]) -> BTreeSet<usize> {
+    pub fn drivers(&self, roots: impl IntoIterator<Item = NodeId>, barrier: &[NodeId]) -> States {
         let (mut pending, mut seen, mut states) = (Vec::from_iter(roots), BTreeSet::new(), BTreeSet::new());
         while let Some(node) = pending.pop() {
             match self[node].op {

@@ -90,6 +90,11 @@ impl Rules {
             levels.chunk_by(|a, b| a == b).count()
                 - usize::from(self.before.is_none_or(|before| before == window[0]))
         };
+        // What the past has broken cannot be helped. It only leaves no room for more of the same.
+        let (free, past) =
+            (self.past.len(), &window[..self.past.len().saturating_sub(self.window.first).min(window.len())]);
+        let max_changes =
+            self.max_changes.map(|most| if past.is_empty() { most } else { most.max(count_changes(past)) });
         let (mut start, mut changes) = (self.window.first, 0);
         // For each level: the steps spent in it so far, and the step after its last block.
         let mut history = vec![(0, None); self.levels.len()];
@@ -97,21 +102,28 @@ impl Rules {
             let (level, length) = (block[0], block.len());
             let (rules, (total, ended)) = (self.levels[usize::from(level)], &mut history[usize::from(level)]);
             if start > self.window.first || self.before.is_some_and(|before| before != level) {
-                if !self.may_change[start] {
+                if start >= free && !self.may_change[start] {
                     report("change_at", start, 0, 0);
                 }
-                if self.max_changes == Some(changes) {
+                if max_changes == Some(changes) {
                     report("max_changes", start, count_changes(window), changes);
                 }
                 changes += 1;
             }
-            if let Some(least) = rules.min_dwell.filter(|least| length < *least) {
+            let end = start + length;
+            let was_cut = start >= free || (free..=self.window.last).contains(&end);
+            if let Some(least) = rules.min_dwell.filter(|least| was_cut && length < *least) {
                 report("min_dwell", start, length, least);
             }
-            if let Some(most) = rules.max_run.filter(|most| length > *most) {
+            if let Some(most) = rules.max_run.filter(|most| end > free && length > *most) {
                 report("max_run", start + most, length, most);
             }
-            if let Some(most) = rules.max_total.filter(|most| (*total..*total + length).contains(most)) {
+            let spent = || past.iter().filter(|own| **own == level).count();
+            if let Some(most) = rules
+                .max_total
+                .map(|most| most.max(spent()))
+                .filter(|most| (*total..*total + length).contains(most))
+            {
                 report(
                     "max_total",
                     start + most - *total,
@@ -120,11 +132,11 @@ impl Rules {
                 );
             }
             if let Some((ended, least)) =
-                ended.zip(rules.min_gap).filter(|(ended, least)| start - ended < *least)
+                ended.zip(rules.min_gap).filter(|(ended, least)| start >= free && start - ended < *least)
             {
                 report("min_gap", start, start - ended, least);
             }
-            start += length;
+            start = end;
             (*total, *ended) = (*total + length, Some(start));
         }
         breaches

@@ -84,6 +84,21 @@ impl Plan {
             && model.levers.iter().zip(&self.levels).all(is_known)
     }
 
+    /// This plan inside the levers' windows, and whatever `model` gives outside them.
+    pub fn within(&self, model: &Model) -> Self {
+        let mut plan = Self::baseline(model);
+        for lever in model.outlines() {
+            for cell in 0..lever.over.size() {
+                let sequence = self.sequence(lever, cell);
+                lever
+                    .window
+                    .iter()
+                    .for_each(|step| plan.set(lever, cell, step, sequence[step.min(sequence.len() - 1)]));
+            }
+        }
+        plan
+    }
+
     /// The plan cut to `steps`, or with its last step held until then.
     pub fn resized(&self, steps: usize) -> Self {
         fn resize<T: Copy>(levers: &[Vec<Vec<T>>], steps: usize) -> Vec<Vec<Vec<T>>> {

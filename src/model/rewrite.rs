@@ -169,6 +169,9 @@ fn reduce_draws(graph: &mut Graph, risk: Risk, x: NodeId, axis: Axis, weights: &
             .and_then(|terms| graph.add(Op::Reduce(Binary::Add, terms, along)))
     };
     let (Risk::Quantile(level) | Risk::Cvar(level)) = risk else { return weighted_sum(graph, x, axis) };
+    if f64::from_bits(level) == 1.0 {
+        return graph.add(Op::Reduce(Binary::Max, x, axis));
+    }
     let own = graph.broadcast(x, &Shape::new([(others, weights.len())]))?;
     let (other, level) = (graph.add(Op::Transpose(own, axis.dimension))?, f64::from_bits(level));
     let candidates = if let Risk::Cvar(_) = risk {

@@ -18,6 +18,7 @@ use crate::model::plan::Plan;
 use crate::model::restart::Restart;
 use crate::model::uncertain::Draws;
 use crate::simulate::ensemble::Evaluator;
+use crate::simulate::{Violation, violation};
 use crate::solve::control::{Control, Stop};
 use crate::solve::method::Method;
 use crate::solve::{Outset, Solution, solve_from};
@@ -29,8 +30,8 @@ pub(crate) struct Replan<'a> {
     pub known_at: &'a dyn Fn(usize, bool) -> Result<Model>,
     /// What stands in for the world: it is observed, and the plan is judged on it.
     pub reality: Option<&'a Model>,
-    /// What was really done, as far as it is known.
-    pub history: Plan,
+    /// What was really done, if not what each lever's `outside` says.
+    pub history: Option<Plan>,
     pub supplied: Vec<Restart>,
     pub corrects: bool,
     pub method: Method,
@@ -51,6 +52,8 @@ pub(crate) struct Replanned {
     pub stopped: Stop,
     /// Why the plan does not reach the end, if it does not.
     pub shortfall: Option<String>,
+    /// The rules that the past broke.
+    pub lapses: Vec<String>,
 }
 
 /// What the planner takes to be so.
@@ -87,7 +90,10 @@ impl Replan<'_> {
         let first = settings.today.unwrap_or(0).max(decided.first);
         let mut journal = match self.shelf.filter(|shelf| shelf.resume) {
             Some(shelf) => shelf.read(model)?,
-            None => Journal { windows: Vec::new(), plan: Plan::baseline(model).after(&self.history, first) },
+            None => Journal {
+                windows: Vec::new(),
+                plan: Plan::baseline(model).after(&self.happened(&(self.known_at)(first, false)?), first),
+            },
         };
         let done = journal.windows.last().map_or(first, |window| window.applied_to);
         // A fit makes all earlier beliefs void, so a resumed loop need go back only to the latest.
@@ -159,8 +165,16 @@ impl Replan<'_> {
         }
         let shortfall =
             shortfall.map(|why| format!("only the steps before step {} are planned; {why}", planned + 1));
-        let plan = journal.plan.resized(judge.steps());
-        Ok(Replanned { model: judge, plan, windows: journal.windows, stopped, shortfall })
+        let plan = journal.plan.within(&judge);
+        let is_past = |violation: &Violation| violation.step.is_some_and(|step| step <= first);
+        let lapses =
+            violation::of_rules(&judge, &plan).into_iter().filter(is_past).map(|own| own.message).collect();
+        window::settle(&mut judge, &plan, first);
+        Ok(Replanned { model: judge, plan, windows: journal.windows, stopped, shortfall, lapses })
+    }
+
+    fn happened(&self, known: &Model) -> Plan {
+        self.history.as_ref().map_or_else(|| Plan::as_observed(known), |history| history.within(known))
     }
 
     /// The model to plan on at `step`, and whether it was refitted and corrected. The last window began at `earlier`.
@@ -176,22 +190,27 @@ impl Replan<'_> {
         let known = |step: usize, with_priors: bool| {
             let mut model = (self.known_at)(step, with_priors)?;
             if let Some((reality, decided)) = self.reality.zip(self.model.decided()) {
-                state::observe(&mut model, reality, plan, decided.first.min(step), step)?;
+                state::observe(&mut model, reality, &plan.within(reality), decided.first.min(step), step)?;
             }
             Result::<_>::Ok(model)
         };
         let mut model = match latest_fit {
-            _ if self.corrects => known(step, latest_fit.is_some())?,
+            _ if self.corrects || self.model.replanning.today.is_some() => known(step, latest_fit.is_some())?,
             Some(fitted_at) => known(fitted_at, true)?,
             None => self.model.clone(),
         };
+        let plan = &plan.within(&model);
         let refit = latest_fit.filter(|own| is_new(*own));
         if let Some(fitted_at) = refit {
-            let (fitted, happened) =
-                (known(fitted_at, true)?, if self.reality.is_some() { plan } else { &self.history });
-            let draws = fit::draws(&fitted, happened, fitted.fit_method(), self.control.seed, &|| {
-                self.control.stopped()
-            });
+            let fitted = known(fitted_at, true)?;
+            let happened = if self.reality.is_some() { plan } else { &self.happened(&model) };
+            let draws = fit::draws(
+                &fitted,
+                &if self.reality.is_some() { plan.within(&fitted) } else { self.happened(&fitted) },
+                fitted.fit_method(),
+                self.control.seed,
+                &|| self.control.stopped(),
+            );
             // A fit that is interrupted at once has no draws, and the loop is about to stop.
             let draws = draws.or_else(|error| {
                 self.control.stopped().map(|_| Draws::equal(vec![fitted.given_point()])).ok_or(error)
@@ -207,8 +226,7 @@ impl Replan<'_> {
         for supplied in self.supplied.iter().filter(|own| is_new(own.step) && own.step >= pinned) {
             add(&mut belief.restarts, supplied.clone());
         }
-        let since =
-            earlier.filter(|_| refit.is_none()).and(belief.restarts.iter().rfind(|own| own.step < step));
+        let since = belief.restarts.last();
         let correction = self.corrects.then(|| {
             state::corrected(&model.restarted(&belief.restarts)?, plan, step, since.map(|own| own.step))
         });
@@ -244,10 +262,11 @@ impl Replan<'_> {
                 .filter(is_receding)
                 .into_iter()
                 .for_each(|earlier| warm.delay(step, step + 1 - earlier.from));
+            let problem = window::problem(model, window, &journal.plan)?;
+            let warm = warm.within(&problem).after(&Plan::baseline(&problem), step);
             let outset =
                 Outset { warm: (!journal.windows.is_empty()).then_some(&warm), evaluator: Evaluator::Lanes };
-            let solution =
-                solve_from(&window::problem(model, window, &journal.plan)?, self.method, outset, &control)?;
+            let solution = solve_from(&problem, self.method, outset, &control)?;
             if solution.plan.as_ref().is_some_and(|(_, assessment)| assessment.violations.is_empty()) {
                 return Ok((window, solution));
             }

@@ -6,6 +6,7 @@ use crate::model::Model;
 use crate::model::array::Shape;
 use crate::model::calendar::End;
 use crate::model::graph::NodeId;
+use crate::model::infection::{States, closure};
 use crate::model::observation::{Observation, Observed};
 use crate::model::plan::Plan;
 use crate::model::restart::Restart;
@@ -59,11 +60,12 @@ fn run(
     }
 }
 
-/// The latest point of each series that is known at the start of `step`, and that no restart before `since` has used.
+/// The latest point of each series that is known at the start of `step`, and is no older than the restart at `since`.
 fn latest(observation: &Observation, step: usize, since: Option<usize>) -> impl Iterator<Item = &Observed> {
-    let is_fresh = move |point: &&Observed| match observation.is_flow {
-        true => point.steps.end <= step && since.is_none_or(|since| point.steps.start >= since),
-        false => point.steps.start <= step && since.is_none_or(|since| point.steps.start > since),
+    let known_at =
+        move |point: &Observed| if observation.is_flow { point.steps.end } else { point.steps.start };
+    let is_fresh = move |point: &&Observed| {
+        known_at(point) <= step && since.is_none_or(|since| point.steps.start >= since)
     };
     let series = observation.points.chunk_by(|a, b| a.element == b.element);
     series
@@ -85,27 +87,23 @@ pub(crate) fn corrected(
                 .hint("add [observations], and `infection = true` to that flow")
                 .at(&model.span)
         })?;
-    let (mut scaled, mut points) = (infection.course.clone(), Vec::new());
+    let (mut observed, mut points) = (States::new(), Vec::new());
     for (at, observation) in model.observations.iter().enumerate() {
-        let stocks = if observation.is_flow {
-            Default::default()
-        } else {
-            model.graph.drivers([observation.node], &[])
-        };
+        let mut read = model.graph.drivers([observation.node], &[]);
         // More cases would mean fewer susceptible people, so a count of those gives no ratio to scale by.
-        if stocks.iter().all(|state| !infection.sources.contains(state)) {
-            let unlisted =
-                stocks.into_iter().filter(|state| infection.course.iter().all(|own| own.0 != *state));
-            scaled.extend(
-                unlisted
-                    .filter(|state| model.states[*state].compartment.is_some())
-                    .map(|state| (state, Vec::new())),
-            );
+        if observation.is_flow || read.iter().all(|state| !infection.sources.contains(state)) {
+            read.retain(|state| !observation.is_flow || infection.course.iter().any(|own| own.0 == *state));
+            observed.extend(read.into_iter().filter(|state| model.states[*state].compartment.is_some()));
             points.extend(latest(observation, step, since).map(|point| (at, point)));
         }
     }
-    scaled.sort_unstable();
-    scaled.dedup();
+    // The infectious, what is observed, and the stages between; not those who have recovered.
+    let before = closure(observed.clone(), infection.links.iter().map(|(from, to)| (*to, *from)));
+    let is_scaled =
+        |state: usize| before.contains(&state) || infection.infected.iter().any(|own| own.state == state);
+    let mut scaled: Vec<_> = infection.course.iter().filter(|own| is_scaled(own.0)).cloned().collect();
+    observed.retain(|state| scaled.iter().all(|own| own.0 != *state));
+    scaled.extend(observed.into_iter().map(|state| (state, Vec::new())));
     if points.is_empty() {
         return Ok(None);
     }

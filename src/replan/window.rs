@@ -7,7 +7,7 @@ use crate::model::dial::Dial;
 use crate::model::graph::{Graph, Op};
 use crate::model::lever::{LevelRules, Rules};
 use crate::model::plan::Plan;
-use crate::model::{Limit, Model, Sense};
+use crate::model::{Limit, Model};
 
 /// The totals and peaks that a limit is made of.
 fn aggregates(graph: &Graph, limit: &Limit) -> Vec<Op> {
@@ -15,11 +15,10 @@ fn aggregates(graph: &Graph, limit: &Limit) -> Vec<Op> {
     nodes.map(|node| graph[node].op).filter(|op| op.steps().is_some()).collect()
 }
 
-/// Whether a limit caps something that adds up, and goes on adding up after the step `last`.
+/// Whether a limit is on something that adds up, and goes on adding up after the step `last`.
 fn is_budget(graph: &Graph, limit: &Limit, last: usize) -> bool {
     let aggregates = aggregates(graph, limit);
-    limit.sense == Sense::AtMost
-        && graph.constant(limit.limit).is_some_and(|most| most.values.iter().all(|most| *most >= 0.0))
+    graph.constant(limit.limit).is_some_and(|most| most.values.iter().all(|most| *most >= 0.0))
         && aggregates.iter().all(|op| matches!(op, Op::Total(_, steps) if steps.count() > 1))
         && aggregates.iter().any(|op| op.steps().is_some_and(|steps| steps.last > last))
 }
@@ -52,19 +51,25 @@ pub(super) fn problem(model: &Model, window: Steps, past: &Plan) -> Result<Model
     };
     model.limits.retain(|limit| !is_over(&aggregates(graph, limit)));
     end_at(&mut model, window.last, window.first)?;
+    settle(&mut model, past, window.first);
+    Ok(model)
+}
+
+/// Fixes the steps before `step` as `past` has them.
+pub(super) fn settle(model: &mut Model, past: &Plan, step: usize) {
+    let (past, step) = (past.within(model), step.min(model.steps()));
     for (lever, sequences) in model.levers.iter_mut().zip(&past.levels) {
         for (rules, sequence) in lever.cells.iter_mut().zip(sequences).filter(|(own, _)| own.past.is_empty())
         {
-            rules.past = sequence[..window.first].to_vec();
+            rules.past = sequence[..step].to_vec();
         }
     }
     for (dial, sequences) in model.dials.iter_mut().zip(&past.settings) {
         for (travel, sequence) in dial.cells.iter_mut().zip(sequences).filter(|(own, _)| own.past.is_empty())
         {
-            travel.past = sequence[..window.first].to_vec();
+            travel.past = sequence[..step].to_vec();
         }
     }
-    Ok(model)
 }
 
 /// Moves the end of the run to the step `last`, and with it whatever ran to the old end.

@@ -141,7 +141,8 @@ impl Report {
         mut warnings: Vec<String>,
         provenance: Provenance,
     ) -> Result<Self> {
-        let Replanned { model, plan, windows, stopped, shortfall } = replanned;
+        let Replanned { model, plan, windows, stopped, shortfall, lapses } = replanned;
+        warnings.extend(lapses.iter().take(grid::MAX_ROWS).map(|lapse| format!("in the past, {lapse}")));
         let count = |is_so: fn(&Window) -> bool| {
             Some(windows.iter().filter(|own| is_so(own)).count()).filter(|n| *n > 0)
         };

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use super::ensemble::{Ensemble, Evaluator};
 use super::figure;
+use crate::engine::structure::locality;
 use crate::error::Result;
 use crate::model::Model;
 use crate::model::arithmetic::Binary;
-use crate::model::array::{Array, Shape};
+use crate::model::array::{Array, Axis, Shape};
 use crate::model::calendar::Steps;
 use crate::model::graph::{Graph, NodeId, Op};
 use crate::model::infection::{Infection, Susceptibility};
@@ -15,9 +16,6 @@ use crate::model::plan::Plan;
 
 /// The cube of the groups, over all parts: past this the reproduction number is left out, to keep results quick.
 const MAX_MATRIX_WORK: usize = 100_000;
-/// The same for all the groups of parts that are linked, or added up: each may then have a slope along every other.
-const MAX_LINKED_GROUPS: usize = 2500;
-const MAX_POOLED_GROUPS: usize = 1000;
 /// Smaller changes are rounding.
 const LEAST_RISE: f64 = 1e-9;
 
@@ -30,7 +28,7 @@ pub(crate) struct Aftermath {
     pub epidemic: Option<Epidemic>,
 }
 
-/// By the dimensions that the levers are over.
+/// By the dimensions that the levers are over, where their labels do not infect each other.
 pub(crate) struct Epidemic {
     pub prevalence: Arc<Array>,
     /// The relative change in prevalence over that step.
@@ -44,20 +42,11 @@ fn sum_down_to(graph: &mut Graph, x: NodeId, kept: &Shape) -> Result<NodeId> {
     axes.into_iter().try_fold(x, |x, axis| graph.add(Op::Reduce(Binary::Add, x, axis)))
 }
 
-/// Whether a reproduction number for each element of `kept` takes little work.
-fn is_quick(graph: &Graph, infection: &Infection, kept: &Shape) -> bool {
-    let groups = infection.groups(graph, kept);
+/// Whether the infected of each label along `axis` have their own course, so that each has its own number.
+fn are_apart(graph: &Graph, infection: &Infection, axis: Axis) -> bool {
+    let local = locality(graph, axis);
     let flows = infection.infected.iter().flat_map(|own| [own.new_cases, own.transitions]);
-    let allows = |node: NodeId| match graph[node].op {
-        _ if !graph[node].needs.instant => true,
-        Op::Reduce(_, _, axis) if kept.has(axis) => groups * kept.size() <= MAX_POOLED_GROUPS,
-        Op::LinkProduct(.., support) if kept.has(graph.links(support).axes()[0]) => {
-            groups * kept.size() <= MAX_LINKED_GROUPS
-        }
-        _ => true,
-    };
-    groups.saturating_pow(3).saturating_mul(kept.size()) <= MAX_MATRIX_WORK
-        && graph.reachable(flows).into_iter().all(allows)
+    flows.into_iter().all(|node| graph[node].shape.has(axis) && local[node.0])
 }
 
 impl Aftermath {
@@ -76,7 +65,10 @@ impl Aftermath {
         let infected: Vec<usize> =
             infection.iter().flat_map(|own| &own.infected).map(|own| own.state).collect();
         let mut kept = model.outlines().fold(Shape::default(), |all, lever| all.union(lever.over));
-        for axis in kept.clone().axes().filter(|axis| infected.iter().any(|state| !shapes[*state].has(*axis)))
+        for axis in kept
+            .clone()
+            .axes()
+            .filter(|axis| infection.iter().any(|own| !are_apart(&model.graph, own, *axis)))
         {
             kept = kept.without(axis);
         }
@@ -99,7 +91,8 @@ impl Aftermath {
         })?;
         let ends = [graph.add(Op::Total(prevalence, Steps::only(step)))?, at_end(graph, prevalence)?];
         let is_known = infection.as_ref().is_some_and(|infection| {
-            with_number && infection.bypass.is_none() && is_quick(graph, infection, &kept)
+            let work = infection.groups(graph, &kept).saturating_pow(3).saturating_mul(kept.size());
+            with_number && infection.bypass.is_none() && work <= MAX_MATRIX_WORK
         });
         let number = is_known.then(|| {
             graph.reproduction_number(Susceptibility::Current, &kept).and_then(|x| at_end(graph, x))

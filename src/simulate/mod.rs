@@ -6,7 +6,7 @@ pub(crate) mod ensemble;
 pub(crate) mod misfit;
 pub(crate) mod plan_file;
 pub(crate) mod pool;
-mod violation;
+pub(crate) mod violation;
 
 use std::sync::Arc;
 

@@ -30,7 +30,7 @@ fn told_apart(value: f64, bound: f64) -> [String; 2] {
     [value, bound].map(|x| if figure(value) == figure(bound) { x.to_string() } else { figure(x) })
 }
 
-pub(super) fn of_rules(model: &Model, plan: &Plan) -> Vec<Violation> {
+pub(crate) fn of_rules(model: &Model, plan: &Plan) -> Vec<Violation> {
     let unit = model.calendar.unit_name();
     let mut violations = Vec::new();
     for (lever, sequences) in model.levers.iter().zip(&plan.levels) {

@@ -93,25 +93,30 @@ impl Memory {
             return (level == fixed).then_some(next);
         }
         let (own, left) = (rules.levels[usize::from(level)], rules.window.last - step);
+        // The past may have broken a rule, and then leaves no room under it.
+        let is_past = step < rules.past.len();
+        let less = |count: usize, taken: usize| count.checked_sub(taken).or(is_past.then_some(0));
         if self.level != Some(level) {
-            if self.must_hold > 0 || !rules.may_change[step] {
+            if !is_past && (self.must_hold > 0 || !rules.may_change[step]) {
                 return None;
             }
             let is_change = self.level.or(rules.before).is_some_and(|before| before != level);
-            next.changes_left = self.changes_left.checked_sub(usize::from(is_change))?;
+            next.changes_left = less(self.changes_left, usize::from(is_change))?;
             (next.level, next.must_hold, next.may_hold) =
                 (Some(level), own.min_dwell.unwrap_or(0), own.max_run.unwrap_or(usize::MAX));
         }
-        next.must_hold = Some(next.must_hold.saturating_sub(1)).filter(|must_hold| *must_hold <= left)?;
-        next.may_hold = next.may_hold.checked_sub(1)?.min(left);
+        next.must_hold = Some(next.must_hold.saturating_sub(1))
+            .filter(|must_hold| is_past || *must_hold <= left)?
+            .min(left);
+        next.may_hold = less(next.may_hold, 1)?.min(left);
         next.changes_left = next.changes_left.min(left);
         for (counted, (total, wait)) in counted.iter().zip(&mut next.allowances) {
             if *counted != usize::from(level) {
                 *wait = wait.saturating_sub(1);
-            } else if self.level != Some(level) && *wait > 0 {
+            } else if !is_past && self.level != Some(level) && *wait > 0 {
                 return None;
             } else {
-                (*total, *wait) = (total.checked_sub(1)?, own.min_gap.unwrap_or(0));
+                (*total, *wait) = (less(*total, 1)?, own.min_gap.unwrap_or(0));
             }
             (*total, *wait) = (left.min(*total), left.min(*wait));
         }

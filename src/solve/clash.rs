@@ -9,6 +9,7 @@ use crate::model::arithmetic::{Binary, Unary};
 use crate::model::graph::Op;
 use crate::model::lever::Rules;
 use crate::model::plan::Plan;
+use crate::model::risk::Risk;
 use crate::model::{Goal, Limit, Model, Sense};
 use crate::simulate::{LimitResult, assess, figure};
 
@@ -101,6 +102,9 @@ fn solve_with(model: &Model, kept: &[usize], missed: Option<&Limit>, control: &C
             _ if graph[excess].shape.is_scalar() => excess,
             _ => graph.binary(Binary::Max, excess, node)?,
         };
+        if model.draws.is_some() && !graph[node].needs.risk {
+            node = graph.add(Op::Risk(Risk::Quantile(1f64.to_bits()), node))?;
+        }
         for axis in graph[node].shape.axes().collect::<Vec<_>>().into_iter().rev() {
             node = graph.add(Op::Reduce(Binary::Add, node, axis))?;
         }

@@ -85,8 +85,18 @@ fn a_search_stopped_at_any_point_claims_only_what_is_true() {
 
 #[test]
 fn the_automaton_allows_exactly_the_sequences_that_obey_the_rules() {
-    for_each_case(600, |case| {
-        let cells = case.kernel.rules(&case.model, 0);
+    for_each_case(1200, |mut case| {
+        let mut cells: Vec<_> = case.kernel.rules(&case.model, 0).into_iter().cloned().collect();
+        // Half the cases have a past, which need not obey the rules.
+        let past =
+            if case.random.random_bool(0.5) { case.random.random_range(0..case.kernel.steps) } else { 0 };
+        for rules in &mut cells {
+            let level = |step| {
+                rules.fixed(step).unwrap_or_else(|| case.random.random_range(0..rules.levels.len() as u16))
+            };
+            rules.past = (0..past).map(level).collect();
+        }
+        let cells: Vec<_> = cells.iter().collect();
         let lawful = lawful_levels(cells.iter().copied());
         for remember_last in [false, true] {
             let automaton = Automaton::new(&cells, remember_last, usize::MAX).unwrap();

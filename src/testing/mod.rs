@@ -86,8 +86,8 @@ pub fn control() -> Control<'static> {
 
 /// Every sequence that obeys `rules`, found by checking them all.
 pub fn lawful_sequences(rules: &Rules) -> Vec<Vec<Level>> {
-    let mut sequences = vec![rules.holding(0)];
-    for step in rules.window.iter().filter(|step| rules.may_change[*step]) {
+    let mut sequences = vec![rules.holding(rules.past.last().copied().unwrap_or(0))];
+    for step in rules.window.iter().filter(|step| *step >= rules.past.len() && rules.may_change[*step]) {
         let choose = |sequence: Vec<Level>| {
             (0..rules.levels.len() as Level).map(move |level| {
                 let mut sequence = sequence.clone();

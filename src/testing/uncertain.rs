@@ -87,7 +87,10 @@ pub fn for_each_uncertain_case<T: Send>(
         count,
         |random| write(random, has_dials),
         |text, mut random| {
-            let model = compile_text(text, &Knowledge { varying: Varying::WithPriors, until: None });
+            let model = compile_text(
+                text,
+                &Knowledge { varying: Varying::WithPriors, until: None, ..Knowledge::default() },
+            );
             let (count, mut draws) = (random.random_range(1..=5), Draws::equal(Vec::new()));
             for _ in 0..count {
                 let draw = |own: &Coordinate| own.prior.unwrap().quantile(random.random_range(0.01..0.99));

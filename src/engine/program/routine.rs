@@ -1,6 +1,6 @@
 //! A block as instructions, with products fused into the sums that use them.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Block, Wired};
 use crate::engine::circuit::{Circuit, Gate, Wire};
@@ -8,6 +8,8 @@ use crate::engine::tape::{Instruction, Opcode};
 use crate::model::arithmetic::Binary;
 
 pub(super) type Routine = Vec<Instruction>;
+/// A wire, what gives it, and from which operands.
+type Operation = (Wire, Opcode, Vec<Wire>);
 
 /// The registers hold the variables, then the numbers, then whatever the running block needs for a while.
 pub(super) struct Layout<'w> {
@@ -38,7 +40,7 @@ impl<'w> Layout<'w> {
     }
 
     /// What to do for each wire that is needed, with its operands, in order.
-    fn operations(&self, roots: &[Wire]) -> Vec<(Wire, Opcode, Vec<Wire>)> {
+    fn operations(&self, roots: &[Wire]) -> Vec<Operation> {
         let circuit = self.circuit;
         let (wires, exact) = (circuit.feeding(roots.iter().copied(), |_| None), circuit.deciding(roots));
         let mut readers = FxHashMap::<Wire, usize>::default();
@@ -56,7 +58,7 @@ impl<'w> Layout<'w> {
             }
             _ => None,
         };
-        let mut is_needed: rustc_hash::FxHashSet<Wire> = roots.iter().copied().collect();
+        let mut is_needed: FxHashSet<Wire> = roots.iter().copied().collect();
         let mut operations = Vec::new();
         for wire in wires.into_iter().rev() {
             let may_fuse = exact.binary_search(&wire).is_err();
@@ -76,6 +78,12 @@ impl<'w> Layout<'w> {
                     (Opcode::ProductLess, vec![a, b, y])
                 }
                 Gate::Unary(op, x) => (Opcode::Unary(op), vec![x]),
+                Gate::Binary(Binary::Multiply, x, y) if circuit.as_number(x).is_some() => {
+                    (Opcode::Multiple, vec![x, y])
+                }
+                Gate::Binary(Binary::Multiply, x, y) if circuit.as_number(y).is_some() => {
+                    (Opcode::Multiple, vec![y, x])
+                }
                 Gate::Binary(op, x, y) => (Opcode::Binary(op), vec![x, y]),
                 Gate::Select(x, y, z) => (Opcode::Select, vec![x, y, z]),
                 _ => continue,
@@ -89,7 +97,7 @@ impl<'w> Layout<'w> {
 
     pub fn compile(&mut self, block: &Block) -> Routine {
         let roots: Vec<Wire> = block.iter().map(|(_, value)| *value).collect();
-        let operations = self.operations(&roots);
+        let (operations, passed_on) = chain(self.operations(&roots), &roots);
         let mut last_reader = FxHashMap::default();
         for (at, (_, _, operands)) in operations.iter().enumerate() {
             last_reader.extend(operands.iter().map(|operand| (*operand, at)));
@@ -104,22 +112,26 @@ impl<'w> Layout<'w> {
         let (mut free, mut next) = (Vec::new(), self.first_spare as u32..);
         let mut spare = |free: &mut Vec<u32>| free.pop().or_else(|| next.next()).unwrap_or(u32::MAX);
         for (at, (wire, opcode, operands)) in operations.iter().enumerate() {
-            let mut inputs = [0; 3];
-            for (input, operand) in inputs.iter_mut().zip(operands) {
-                *input = computed.get(operand).copied().unwrap_or_else(|| self.leaves[operand]);
-            }
+            let inputs: Vec<u32> = operands
+                .iter()
+                .map(|x| computed.get(x).or(self.leaves.get(x)).copied().unwrap_or_default())
+                .collect();
+            let follows = at > 0 && operands.last() == Some(&operations[at - 1].0);
             free.extend(operands.iter().filter(|x| last_reader[x] == at).filter_map(|x| computed.remove(x)));
             // Straight into its variable, if nothing later reads that variable's old value.
             let home =
                 homes.get(wire).copied().filter(|home| read_until.get(home).is_none_or(|last| *last <= at));
-            let output = home.unwrap_or_else(|| spare(&mut free));
-            computed.insert(*wire, output);
-            routine.push(Instruction { opcode: *opcode, inputs, output });
+            let stores = !passed_on.contains(wire);
+            let output = stores.then(|| home.unwrap_or_else(|| spare(&mut free)));
+            computed.extend(output.map(|output| (*wire, output)));
+            routine.push(Instruction {
+                follows,
+                stores,
+                ..Instruction::new(*opcode, &inputs, output.unwrap_or_default())
+            });
         }
-        let copy =
-            |from: u32, output: u32| Instruction { opcode: Opcode::Copy, inputs: [from, 0, 0], output };
-        let assigned: rustc_hash::FxHashSet<u32> =
-            block.iter().map(|(variable, _)| *variable as u32).collect();
+        let copy = |from: u32, output: u32| Instruction::new(Opcode::Copy, &[from], output);
+        let assigned: FxHashSet<u32> = block.iter().map(|(variable, _)| *variable as u32).collect();
         let mut moves = Vec::new();
         for (variable, value) in block {
             let from = match (computed.get(value), self.leaves.get(value)) {
@@ -136,4 +148,28 @@ impl<'w> Layout<'w> {
         self.registers = self.registers.max(next.start as usize);
         routine
     }
+}
+
+/// Puts each result that one operation alone reads, as its last operand, just before it. Gives those results too.
+fn chain(mut operations: Vec<Operation>, roots: &[Wire]) -> (Vec<Operation>, FxHashSet<Wire>) {
+    let mut readers: FxHashMap<Wire, usize> = operations.iter().map(|(wire, ..)| (*wire, 0)).collect();
+    for wire in operations.iter().flat_map(|(.., operands)| operands).chain(roots) {
+        readers.entry(*wire).and_modify(|count| *count += 1);
+    }
+    let mut passed_on = FxHashSet::default();
+    for (_, opcode, operands) in &mut operations {
+        let is_private = |wire: &Wire| readers.get(wire) == Some(&1);
+        if matches!(opcode, Opcode::Binary(Binary::Add | Binary::Multiply)) && !is_private(&operands[1]) {
+            operands.swap(0, 1);
+        }
+        passed_on.extend(operands.last().copied().filter(is_private));
+    }
+    let (mut waiting, mut ordered) = (FxHashMap::<Wire, Vec<Operation>>::default(), Vec::new());
+    for operation in operations {
+        let (wire, mut chain) =
+            (operation.0, operation.2.last().and_then(|last| waiting.remove(last)).unwrap_or_default());
+        chain.push(operation);
+        if passed_on.contains(&wire) { _ = waiting.insert(wire, chain) } else { ordered.extend(chain) }
+    }
+    (ordered, passed_on)
 }

@@ -70,6 +70,13 @@ impl Compiler<'_> {
             let steps = self.range(range, ends, site)?.ok_or_else(misused)?;
             let x = self.expression(value, Site { whole_run: false, ..site })?;
             let has_end = range.len() > 1 || range.iter().any(|end| end.name.as_deref() == Some("to"));
+            if function == "initial"
+                && site.whole_run
+                && self.knowledge.restarts
+                && self.graph[x].needs.instant
+            {
+                return self.graph.add(Op::Total(x, Steps::only(steps.first)));
+            }
             return self.aggregate(function, x, steps, has_end);
         }
         if function == "gini" {

@@ -1,7 +1,5 @@
 //! Finds the infected compartments from the flows, for `reproduction_number()`.
 
-use std::collections::BTreeSet;
-
 use super::Compiler;
 use super::dynamics::Flow;
 use super::names::{self, Kind};
@@ -11,16 +9,8 @@ use crate::model::State;
 use crate::model::arithmetic::Binary;
 use crate::model::array::Axis;
 use crate::model::graph::{NodeId, Op};
-use crate::model::infection::{Infected, Infection, Susceptibility};
+use crate::model::infection::{Infected, Infection, States, Susceptibility, closure};
 use crate::scenario::expression::{Expression, Term};
-
-type States = BTreeSet<usize>;
-
-/// `start`, and all that `links` lead to from it.
-fn closure(mut start: States, links: impl Iterator<Item = (usize, usize)> + Clone) -> States {
-    while links.clone().filter(|(from, to)| start.contains(from) && start.insert(*to)).count() > 0 {}
-    start
-}
 
 /// The sources whose `fates` include `state`.
 fn homes(fates: &[(usize, States)], state: usize) -> Vec<usize> {
@@ -96,12 +86,25 @@ impl Compiler<'_> {
             (*source, &closure(cases.collect(), onward.clone()) - &sources)
         });
         let fates: Vec<_> = fates.collect();
-        let susceptible = self.wholly_susceptible(&people, &fates, &infected)?;
+        // A source that the cases of another end up in, as with reinfection, is not where people started.
+        let first = new.iter().find_map(|flow| flow.from);
+        let leads_to = |fate: &States, source: usize| {
+            moves.iter().any(|(from, to)| fate.contains(from) && *to == source)
+        };
+        let is_later = |source: usize| {
+            Some(source) != first && fates.iter().any(|(own, fate)| *own != source && leads_to(fate, source))
+        };
+        let mut origins: Vec<_> = fates.iter().filter(|(source, _)| !is_later(*source)).cloned().collect();
+        for (_, fate) in &mut origins {
+            let back = new.iter().filter_map(|flow| flow.from.zip(flow.to)).chain(moves.iter().copied());
+            *fate = closure(fate.clone(), back.filter(|(_, to)| !sources.contains(to) || is_later(*to)));
+        }
+        let susceptible = self.wholly_susceptible(&people, &origins, &infected)?;
         let (sources, course) = (
             Vec::from_iter(sources),
             course.into_iter().map(|state| (state, homes(&fates, state))).collect(),
         );
-        Ok(Some(Infection { infected, susceptible, sources, course, bypass: None }))
+        Ok(Some(Infection { infected, susceptible, sources, course, links, bypass: None }))
     }
 
     fn net_change(&mut self, state: usize, flows: &[Flow], counts: fn(Binary) -> bool) -> Result<NodeId> {

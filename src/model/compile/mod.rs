@@ -38,6 +38,8 @@ pub(crate) struct Knowledge {
     pub varying: Varying,
     /// The cut-off: later observations are held out, and inputs over time are held from then on.
     pub until: Option<When>,
+    /// Whether the first state may be replaced, so that a result cannot take it for the initial values.
+    pub restarts: bool,
 }
 
 /// The parameters that are left uncertain.

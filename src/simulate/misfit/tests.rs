@@ -37,7 +37,7 @@ fn model(distance: &str, keys: &str) -> Model {
         ill = {{ model = "sum(I)", file = "ill.csv", {keys} }}"#
     );
     let source = Arc::new(Source { name: "test".into(), text, folders: vec![folder.path().to_owned()] });
-    let knowledge = Knowledge { varying: Varying::WithPriors, until: None };
+    let knowledge = Knowledge { varying: Varying::WithPriors, until: None, ..Knowledge::default() };
     compile(&Item::parse_document(&source).unwrap(), &mut Files::default(), &knowledge).unwrap()
 }
 

@@ -199,3 +199,75 @@ fn refitting_learns_the_compliance_that_a_fixed_model_misses() {
     assert_eq!(learning["status"], "feasible");
     assert!(number(&learning["value"]) < number(&fixed["value"]));
 }
+
+#[test]
+fn a_correction_leaves_the_recovered_alone_and_is_made_once() {
+    let folder = surge();
+    folder.write("infected.csv", "step,infected\n1,400\n");
+    let waning =
+        ["--correct", "--set=compartments.R=30000", "--set=flows.wane={from=\"R\", to=\"S\", rate=1e-6}"];
+    folder.assert_values(&waning, &[("initial(I)", 400.0), ("initial(R)", 30000.0), ("initial(S)", 99600.0)]);
+
+    folder.write("infected.csv", "step,infected\n5,1000\n").write("state.csv", "variable,value\nI,1100\n");
+    let flags = ["--correct", "--state=state.csv", "--set=levers.contact.window=[6, 40]"];
+    folder.assert_values(&flags, &[("initial(I, from = 6)", 1100.0)]);
+}
+
+#[test]
+fn todays_decision_sees_nothing_of_later_data() {
+    let folder = surge();
+    let flags = [
+        "--set=parameters.seen={over=\"time\", file=\"seen.csv\", smooth={window=5, degree=1}}",
+        "--set=levers.contact.outside=seen",
+        "--set=observations.infected.smooth={window=3, degree=1}",
+    ];
+    let decide = |later: f64, words: &[&str]| {
+        let rows = |name: &str, scale: f64| {
+            let row = |step: u32| format!("{step},{}\n", scale * if step > 11 { later } else { 0.8 });
+            format!("step,{name}\n{}", (1..=40).map(row).collect::<String>())
+        };
+        folder.write("seen.csv", rows("seen", 1.0)).write("infected.csv", rows("infected", 500.0));
+        folder.json(words)["value"].take()
+    };
+    let today = [&["replan", ".", "--today=11", "--correct"], &flags[..]].concat();
+    assert_eq!(decide(0.8, &today), decide(0.2, &today));
+    let once = ["solve", ".", "--correct", "--set=levers.contact.window=[11, 40]", flags[2]];
+    assert_eq!(decide(0.8, &once), decide(0.2, &once));
+}
+
+#[test]
+fn levers_with_different_windows_and_floors_on_totals_are_replanned() {
+    let folder = outbreak("[levers.masks]\nbetween = [0.5, 1]\nwindow = [11, 20]\nevery = 5");
+    let flags = [
+        "replan",
+        ".",
+        "--window=15",
+        "--apply=4",
+        "--set=flows.new.amount=beta * contact * masks * S * I / 1e5",
+    ];
+    let result = folder.json(&flags);
+    assert_eq!((&result["status"], settings(&result, "masks")), (&"feasible".into(), vec![0.5; 10]));
+
+    let value = |limit: &str| {
+        let limit = format!("--set=goal.subject_to.open={limit}");
+        outbreak("").json(&["replan", ".", "--window=20", "--apply=10", "--set=price=0", &limit])["value"]
+            .take()
+    };
+    assert_close(&value("total(contact) >= 24"), number(&value("total(1 - contact) <= 16")), 1e-3, "cases");
+}
+
+#[test]
+fn a_past_that_broke_a_rule_is_warned_of_and_does_not_block_today() {
+    let folder = scenario(
+        "difference",
+        10,
+        r#"dimensions.level = ["off", "on"]
+        compartments.X = 1
+        levers.policy = { choose = "level", min_dwell = 3, max_total = { on = 1 } }
+        goal.maximize = "total(policy == 'on')""#,
+    );
+    folder.write("past.csv", "lever,from,to,value\npolicy,1,2,on\npolicy,3,4,off\n");
+    let result = folder.json(&["replan", ".", "--today=5", "--plan=past.csv"]);
+    assert_eq!((&result["status"], &result["value"]), (&"feasible".into(), &2.0.into()));
+    assert_mentions(&result["warnings"].to_string(), &["in the past", "min_dwell", "max_total"]);
+}

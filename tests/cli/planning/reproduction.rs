@@ -1,6 +1,6 @@
 //! `reproduction_number()` against formulas.
 
-use crate::support::scenario;
+use crate::support::{assert_close, scenario};
 
 #[test]
 fn it_follows_every_stage_and_starts_from_a_wholly_susceptible_population() {
@@ -79,4 +79,42 @@ fn it_is_refused_where_the_flows_do_not_tell_it() {
     ] {
         folder.assert_refused(&["--set", setting], &[part]);
     }
+}
+
+#[test]
+fn what_only_modifies_transmission_infects_nobody() {
+    let folder = scenario(
+        "rk4",
+        1,
+        r#"compartments = { S = 500, I = 200, H = 100, R = 200 }
+        [flows]
+        new = { from = "S", to = "I", amount = "0.5 * exp(-H / 100) * (1000 - I - H - R) * I / 1000", infection = true }
+        again = { from = "R", to = "I", rate = "1e-7 * I", infection = true }
+        admit = { from = "I", to = "H", rate = 0.2 }
+        leave = { from = "H", to = "R", rate = 0.1 }"#,
+    );
+    let effective = (0.25 * (-1.0_f64).exp() + 200.0 * 1e-7) / 0.2;
+    // Those who can be infected again have been infected, so the basic number puts them back too.
+    let cases =
+        [("initial(reproduction_number('effective'))", effective), ("initial(reproduction_number())", 2.5)];
+    folder.assert_values(&[], &cases);
+}
+
+#[test]
+fn the_end_state_has_one_number_for_groups_that_infect_each_other() {
+    let folder = scenario(
+        "euler",
+        2,
+        r#"dimensions.age = ["a", "b"]
+        parameters.mixing = { over = ["age", "age"], values = 1 }
+        compartments = { I = { over = "age", initial = 1 } }
+        flows.new = { to = "I", amount = "0.15 * contact * (mixing @ I)", infection = true }
+        flows.recover = { from = "I", rate = 0.2 }
+        levers.contact = { between = [0, 1], over = "age" }"#,
+    );
+    let number = |mixing: &str| {
+        folder.json(&["simulate", ".", "--set", mixing])["end_state"]["reproduction_number"].take()
+    };
+    assert_close(&number("mixing=1"), 1.5, 1e-12, "linked");
+    assert_close(&number("mixing=[[1, 0], [0, 2]]")["a"], 0.75, 1e-12, "apart");
 }

@@ -1,7 +1,7 @@
 //! Plans that hold across draws.
 
 use super::{betas, outbreak};
-use crate::support::{Folder, assert_close, assert_mentions, example, number};
+use crate::support::{Folder, assert_close, assert_mentions, example, number, scenario};
 
 #[test]
 fn two_caps_at_different_risks_are_kept_and_checked_on_other_draws() {
@@ -95,5 +95,30 @@ fn levels_are_proved_for_the_given_draws() {
     assert_mentions(
         &folder.run(&[&["solve", &regions], &flags[..]].concat()).out(),
         &["3 draws, and what is proved holds for those draws alone"],
+    );
+}
+
+#[test]
+fn what_holds_of_a_sample_is_not_claimed_of_all_draws() {
+    let folder = scenario(
+        "difference",
+        1,
+        r#"dimensions.level = ["gamble", "safe"]
+        parameters.x = 1
+        compartments.S = 1
+        levers.policy.choose = "level"
+        outcomes.load = "total(if(policy == 'gamble', x, 6))"
+        goal.minimize = "load""#,
+    );
+    folder.write("draws.csv", "x\n0\n1\n2\n10\n");
+    let sampled = folder.json(&["solve", ".", "--draws=draws.csv", "--search-draws=3"]);
+    assert!(sampled["status"] == "feasible" && sampled["bound"].is_null());
+    assert_mentions(&sampled["warnings"].to_string(), &["proved optimal for the 3 draws searched"]);
+    let capped = ["solve", ".", "--draws=draws.csv", "--set=goal.subject_to.cap=load <= -1"];
+    assert_eq!(folder.json_with_code(&[&capped[..], &["--search-draws=3"]].concat(), 3)["status"], "unknown");
+    // The gamble is better on average, but the limit is on the worst draw.
+    assert_mentions(
+        &folder.json_with_code(&capped, 3)["message"].to_string(),
+        &["the nearest value that works is 6"],
     );
 }
