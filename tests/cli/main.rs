@@ -1,6 +1,7 @@
 //! The real binary, end to end. One test program, so that the library is linked once.
 
 mod aggregates;
+mod allocation;
 mod arrays;
 mod commands;
 mod data;

@@ -6,8 +6,6 @@ mod scorer;
 mod search;
 mod starts;
 mod table;
-#[cfg(test)]
-mod tests;
 mod transfers;
 
 pub(super) use floors::shortfall;

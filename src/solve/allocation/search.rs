@@ -5,7 +5,7 @@
 use rayon::prelude::*;
 
 use super::reshuffle::reshuffle;
-use super::scorer::{Amounts, Point, Scorer, order};
+use super::scorer::{Amounts, Point, Scorer, order, penalised};
 use super::starts::{self, Grid};
 use super::transfers::{nearby, polish, settle, unit_transfers};
 use crate::error::Result;
@@ -16,17 +16,21 @@ use crate::solve::control::Control;
 use crate::solve::goal;
 
 /// The operations that one search may take, and the most runs, however small the model.
-const WORK: f64 = 1.2e11;
+const WORK: f64 = 7e10;
 const MAX_RUNS: f64 = 2e5;
 /// A run with its gradient, on a lane of its own, takes about as long as this many runs that share lanes.
 const GRADIENT_RUNS: usize = 40;
-const MAX_GRID: usize = 2000;
+const MAX_GRID: usize = 700;
+/// The most allocations that are simply all tried.
+const MAX_EXHAUSTED: usize = 8000;
 const MAX_SCATTERED: usize = 512;
-const MAX_KEPT: usize = 8;
+const MAX_KEPT: usize = 6;
+/// A second start is finished too if it is within this share of the best.
+const CLOSE: f64 = 0.02;
 /// The most whole allocations for which the dials are set again, in one round.
 const MAX_RETUNED: usize = 64;
 /// Transfers, as shares of a pot: the first, the last that every start gets, and the last of all.
-const SHARES: [f64; 3] = [1.0 / 16.0, 1.0 / 512.0, 1e-8];
+const SHARES: [f64; 3] = [1.0 / 16.0, 1.0 / 512.0, 1e-7];
 
 pub(in crate::solve) struct Allocator {
     variables: Variables,
@@ -85,7 +89,7 @@ impl Allocator {
         let scorer = |runs| Scorer::new(&self.relaxed, variables, around, runs, control);
         let mut all: Vec<Amounts> = seeds.iter().map(|seed| variables.amounts(seed)).collect();
         let every = Grid { pots: variables.pots.iter().collect(), saves: true };
-        let is_exhaustive = explores && self.turns.is_empty() && every.is_whole(runs.min(4 * MAX_GRID));
+        let is_exhaustive = explores && self.turns.is_empty() && every.is_whole(runs.min(MAX_EXHAUSTED));
         if is_exhaustive {
             all.extend(every.points(variables, &all[0], usize::MAX));
         } else if explores {
@@ -94,7 +98,7 @@ impl Allocator {
         let ranked = scorer(runs).rank(all);
         let mut best = ranked[0].clone();
         if !is_exhaustive {
-            let kept = (runs / (400 * self.shared().max(8))).clamp(if runs > 1000 { 2 } else { 1 }, MAX_KEPT);
+            let kept = (runs / (150 * self.shared().max(8))).clamp(1, MAX_KEPT);
             let kept = starts::distinct(variables, ranked, kept);
             let each = runs / 4 / kept.len();
             let climb = |(rank, mut point): (usize, Point)| {
@@ -113,6 +117,10 @@ impl Allocator {
             let mut climbed: Vec<Point> = kept.into_par_iter().enumerate().map(climb).collect();
             climbed.sort_by(|a, b| order(&a.standing, &b.standing));
             self.tell(&climbed[0], control);
+            let lead = climbed[0].standing;
+            climbed.retain(|own| {
+                penalised(own.standing, lead) <= penalised(lead, lead) + CLOSE * lead.cost.abs()
+            });
             let finish = |mut point: Point| {
                 polish(&mut scorer(runs / 12), &mut point, [4.0 * SHARES[1], SHARES[2]], 4);
                 point
@@ -145,7 +153,11 @@ impl Allocator {
         if !variables.pots.is_empty() {
             let grid = |saves| Grid { pots: variables.pots.iter().collect(), saves };
             all.extend(grid(false).points(variables, usual, MAX_GRID.min(runs / 2)));
-            all.extend(grid(true).points(variables, usual, (MAX_GRID / 4).min(runs / 4)));
+            all.extend(grid(true).points(
+                variables,
+                usual,
+                (MAX_GRID / if self.has_limits { 1 } else { 4 }).min(runs / 4),
+            ));
             let count = if self.turns.is_empty() && variables.len() <= 3 {
                 2
             } else {

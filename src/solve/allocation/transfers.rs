@@ -7,7 +7,9 @@ use crate::solve::continuous::{Pot, Standing, Variables};
 const FEW: usize = 6;
 const PICKED: usize = 24;
 /// The most allocations in a neighbourhood.
-const NEARBY: f64 = 2000.0;
+const NEARBY: f64 = 700.0;
+/// Small transfers that all change the goal by less than this share of it leave nothing to find.
+const FLAT: f64 = 1e-8;
 
 /// `None` stands for what is left unspent.
 #[derive(Clone, Copy)]
@@ -92,6 +94,11 @@ pub(super) fn polish(scorer: &mut Scorer, point: &mut Point, shares: [f64; 2], d
         let standings = scorer.rate(all.iter().map(|own| own.applied(point.amounts.clone(), 1.0)));
         let mut tried: Vec<(Transfer, Standing)> = all.into_iter().zip(standings).collect();
         tried.sort_by(|a, b| order(&a.1, &b.1));
+        let loss = |standing| penalised(standing, point.standing) - penalised(point.standing, point.standing);
+        let mut losses = tried.iter().filter(|own| own.0.to.is_some()).map(|own| loss(own.1).abs());
+        if share < 1e-4 && losses.all(|loss| loss < FLAT * point.standing.cost.abs()) && tried.len() > 1 {
+            return;
+        }
         if !(advance(scorer, point, &tried) || follow_ridge(scorer, point, tried, depth)) {
             if pots.iter().all(|pot| pot.spare == 0.0 || pot.integer && stride(pot, share) == 1.0) {
                 return;
