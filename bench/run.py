@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import allocation
 import backtest
 import fitting
 import lanes
@@ -30,6 +31,7 @@ BENCHMARKS = {
     "pyabc": fitting.against_pyabc,
     "pmc": fitting.study_sampler,
     "movement": movement.run,
+    "allocation": allocation.run,
 }
 
 
