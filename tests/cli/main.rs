@@ -26,3 +26,4 @@ mod support;
 mod tables;
 mod time_tables;
 mod workbooks;
+mod worked_examples;
