@@ -2,12 +2,12 @@
 //!
 //! The instructions alone decide what is fused, so every width and instruction set gives the same bits.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Arch, Scalar, Simd, WithSimd};
 
 use super::tape::{Instruction, Opcode};
 use crate::model::arithmetic::{Binary, Unary, select};
 
-pub(super) fn execute<const W: usize, R: AsRef<[f64]> + From<[f64; W]>>(
+pub(super) fn execute<const W: usize, R: AsRef<[f64]> + AsMut<[f64]>>(
     arch: Arch,
     instructions: &[Instruction],
     registers: &mut [R],
@@ -20,70 +20,81 @@ struct Execution<'a, const W: usize, R> {
     registers: &'a mut [R],
 }
 
-impl<const W: usize, R: AsRef<[f64]> + From<[f64; W]>> WithSimd for Execution<'_, W, R> {
+impl<const W: usize, R: AsRef<[f64]> + AsMut<[f64]>> WithSimd for Execution<'_, W, R> {
     type Output = ();
 
-    /// Inlined into a function compiled for each instruction set, where the compiler vectorises the loops.
+    /// Inlined into a function compiled for each instruction set.
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        let registers = self.registers;
-        let mut latest = [0.0; W];
+    fn with_simd<S: Simd>(self, simd: S) {
+        if const { W < S::F64_LANES } { self.run(Scalar::new()) } else { self.run(simd) }
+    }
+}
+
+impl<const W: usize, R: AsRef<[f64]> + AsMut<[f64]>> Execution<'_, W, R> {
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let (registers, vectors) = (self.registers, W / S::F64_LANES);
+        // Only the first `vectors` are used, and only whole, so the compiler keeps them in the processor.
+        let mut latest = [simd.splat_f64s(0.0); W];
         for &Instruction { opcode, inputs, output, follows, stores } in self.instructions {
-            if !follows {
-                latest.copy_from_slice(registers[inputs[2] as usize].as_ref());
-            }
-            // One arm for each operation, so that no choice is made inside the loop over lanes.
-            macro_rules! each_lane {
+            let operand = |at: usize| registers[inputs[at] as usize].as_ref();
+            // One arm for each operation, so that no choice is made inside a loop over lanes.
+            macro_rules! each_vector {
                 ($last:ident $(, $input:ident = $at:literal)* => $value:expr) => {{
-                    $(let $input = registers[inputs[$at] as usize].as_ref();)*
-                    for lane in 0..W {
-                        $(let $input = $input[lane];)*
-                        let $last = latest[lane];
-                        latest[lane] = $value;
+                    $(let $input = S::as_simd_f64s(operand($at)).0;)*
+                    for vector in 0..vectors {
+                        $(let $input = $input[vector];)*
+                        let $last = latest[vector];
+                        latest[vector] = $value;
                     }
                 }};
             }
-            // The library's functions take one lane at a time, from memory. Apart, they leave `latest` in registers.
-            macro_rules! apart {
-                ($value:expr) => {{
-                    let mut copy = latest;
-                    lane_by_lane(&mut copy, registers[inputs[1] as usize].as_ref(), $value);
-                    latest = copy;
+            macro_rules! each_lane {
+                ($last:ident $(, $input:ident = $at:literal)* => $value:expr) => {{
+                    let mut lanes = [0.0; W];
+                    S::as_mut_simd_f64s(&mut lanes).0.iter_mut().zip(0..vectors).for_each(|(own, at)| *own = latest[at]);
+                    $(let $input = operand($at);)*
+                    for lane in 0..W {
+                        $(let $input = $input[lane];)*
+                        let $last = lanes[lane];
+                        lanes[lane] = $value;
+                    }
+                    S::as_simd_f64s(&lanes).0.iter().zip(0..vectors).for_each(|(own, at)| latest[at] = *own);
                 }};
             }
             macro_rules! dispatch {
                 ($($unary:ident)+; $($binary:ident)+) => {
                     match opcode {
-                        $(Opcode::Unary(Unary::$unary) => each_lane!(x => Unary::$unary.apply(x)),)+
-                        $(Opcode::Binary(Binary::$binary) => each_lane!(y, x = 1 => Binary::$binary.apply(x, y)),)+
-                        Opcode::Unary(Unary::Exp) => apart!(|_, x| Unary::Exp.apply(x)),
-                        Opcode::Unary(Unary::Log) => apart!(|_, x| Unary::Log.apply(x)),
-                        Opcode::Binary(Binary::Power) => apart!(|x, y| Binary::Power.apply(x, y)),
-                        Opcode::Select => each_lane!(no, condition = 0, yes = 1 => select(condition, yes, no)),
-                        Opcode::Copy => {}
-                        Opcode::AddProduct => each_lane!(z, x = 0, y = 1 => x.mul_add(y, z)),
-                        Opcode::SubtractProduct => each_lane!(z, x = 0, y = 1 => (-x).mul_add(y, z)),
-                        Opcode::ProductLess => each_lane!(z, x = 0, y = 1 => x.mul_add(y, -z)),
+                        Opcode::Binary(Binary::Add) => each_vector!(y, x = 1 => simd.add_f64s(x, y)),
+                        Opcode::Binary(Binary::Subtract) => each_vector!(y, x = 1 => simd.sub_f64s(x, y)),
+                        Opcode::Binary(Binary::Multiply) => each_vector!(y, x = 1 => simd.mul_f64s(x, y)),
+                        Opcode::Binary(Binary::Divide) => each_vector!(y, x = 1 => simd.div_f64s(x, y)),
+                        Opcode::AddProduct => each_vector!(z, x = 0, y = 1 => simd.mul_add_f64s(x, y, z)),
+                        Opcode::SubtractProduct => each_vector!(z, x = 0, y = 1 => simd.mul_add_f64s(simd.neg_f64s(x), y, z)),
+                        Opcode::ProductLess => each_vector!(z, x = 0, y = 1 => simd.mul_add_f64s(x, y, simd.neg_f64s(z))),
                         Opcode::AddMultiple => {
-                            let factor = registers[inputs[0] as usize].as_ref()[0];
-                            each_lane!(z, y = 1 => factor.mul_add(y, z))
+                            let factor = simd.splat_f64s(operand(0)[0]);
+                            each_vector!(z, y = 1 => simd.mul_add_f64s(factor, y, z))
                         }
                         Opcode::Multiple => {
-                            let factor = registers[inputs[1] as usize].as_ref()[0];
-                            each_lane!(y => factor * y)
+                            let factor = simd.splat_f64s(operand(1)[0]);
+                            each_vector!(y => simd.mul_f64s(factor, y))
                         }
+                        Opcode::Copy => {}
+                        Opcode::Select => each_lane!(no, condition = 0, yes = 1 => select(condition, yes, no)),
+                        $(Opcode::Unary(Unary::$unary) => each_lane!(x => Unary::$unary.apply(x)),)+
+                        $(Opcode::Binary(Binary::$binary) => each_lane!(y, x = 1 => Binary::$binary.apply(x, y)),)+
                     }
                 };
             }
-            dispatch!(Negate Abs Sqrt Floor Ceil; Add Subtract Multiply Divide Min Max Less LessOrEqual Equal);
+            if !follows {
+                each_vector!(_last, x = 2 => x);
+            }
+            dispatch!(Negate Abs Exp Log Sqrt Floor Ceil; Power Min Max Less LessOrEqual Equal);
             if stores {
-                registers[output as usize] = latest.into();
+                let own = S::as_mut_simd_f64s(registers[output as usize].as_mut()).0;
+                own.iter_mut().zip(0..vectors).for_each(|(own, at)| *own = latest[at]);
             }
         }
     }
-}
-
-#[inline(never)]
-fn lane_by_lane(last: &mut [f64], first: &[f64], value: impl Fn(f64, f64) -> f64) {
-    last.iter_mut().zip(first).for_each(|(last, first)| *last = value(*first, *last));
 }

@@ -22,10 +22,10 @@ impl<const W: usize> AsRef<[f64]> for Register<W> {
     }
 }
 
-impl<const W: usize> From<[f64; W]> for Register<W> {
+impl<const W: usize> AsMut<[f64]> for Register<W> {
     #[inline(always)]
-    fn from(values: [f64; W]) -> Self {
-        Self(values)
+    fn as_mut(&mut self) -> &mut [f64] {
+        &mut self.0
     }
 }
 
@@ -96,7 +96,7 @@ impl<'k, const W: usize> Lanes<'k, W> {
     }
 
     pub fn step(&mut self) {
-        execute(self.arch, &self.kernel.tape.instructions, &mut self.registers);
+        execute::<W, _>(self.arch, &self.kernel.tape.instructions, &mut self.registers);
     }
 
     #[inline]

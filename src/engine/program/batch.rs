@@ -66,7 +66,7 @@ impl Program {
     /// Room to run up to `lanes` at once, or fewer if the model is large. Keep it from one run to the next.
     pub fn batch(&self, lanes: usize) -> Batch<'_> {
         let enough = WIDTHS.into_iter().find(|width| *width >= lanes).unwrap_or(MAX_LANES);
-        let width = enough.min(self.widest()).min(std::env::var("W").map_or(32, |w| w.parse().unwrap()));
+        let width = enough.min(self.widest());
         let memory = vec![0.0; self.registers * width + 8];
         let series = (self.steps + 1) * self.series.len();
         let seeds = if self.variables == Variables::None { 0 } else { series + self.results.len() };
