@@ -228,8 +228,7 @@ impl Scenario {
                 options.progress.iter().for_each(|tell| tell(Progress { value, bound, gap }));
             };
             let control = options.control(deadline, &progress);
-            let efficient = solve::Efficient::find(&model, options.method, &control)?;
-            let mut solution = solve::solve(&model, options.method, &control)?;
+            let (mut solution, mut fairness) = solve::solve_with_price(&model, options.method, &control)?;
             if others.is_some() && (solution.bound.is_some() || solution.is_infeasible()) {
                 // What was proved of a sample is not proved of the draws that were given.
                 let verdict = match (solution.stopped, &solution.plan) {
@@ -241,7 +240,9 @@ impl Scenario {
                 solution.bound = None;
                 solution.stopped = if solution.stopped == Stop::Proved { Stop::Finished } else { solution.stopped };
             }
-            let fairness = efficient.map(|own| own.beside(&model, &solution)).transpose()?.flatten();
+            if let Some(own) = fairness.as_mut().filter(|own| others.is_some() && own.stopped == Stop::Proved) {
+own.stopped = Stop::Finished;
+}
             let clash = solution.is_infeasible().then(|| Clash::find(&model, &control)).transpose()?;
             let (warnings, provenance) = self.provenance(files, options, options.settings());
             let mut report = Report::of_solution(model, solution, clash, warnings, provenance);

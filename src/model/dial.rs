@@ -113,11 +113,8 @@ impl Dial {
             ];
             let own = checks.into_iter().filter(|(_, is_broken, ..)| *is_broken);
             let own = own.map(|(rule, _, found, allowed)| Excursion { rule, step, found, allowed });
-            let shared = self
-                .sharing
-                .iter()
-                .filter(|_| self.decides(step))
-                .flat_map(|own| own.excursions(cell, step, setting));
+            let shared =
+                self.sharing.iter().filter(|_| inside).flat_map(|own| own.excursions(cell, step, setting));
             for excursion in own.chain(shared) {
                 if found.iter().all(|earlier| earlier.rule != excursion.rule) {
                     found.push(excursion);

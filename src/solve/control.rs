@@ -70,6 +70,11 @@ impl Control<'_> {
         Self { deadline: Some(now + left.min(most)), ..*self }
     }
 
+    /// The same control with only a share of the time left, however long that is.
+    pub fn with_part_of_time(&self, share: f64) -> Self {
+        if self.deadline.is_some() { self.with_share_of_time(share, Duration::MAX) } else { *self }
+    }
+
     /// The same control for one of many searches that run side by side.
     pub fn for_part(&self, parts: usize) -> Self {
         Self { memory: self.memory / parts.min(8), progress: &|_, _| {}, ..*self }

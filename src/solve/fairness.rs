@@ -1,7 +1,5 @@
 //! What a plan gives up for equity: the same problem, solved with the Gini index taken out.
 
-use std::time::Duration;
-
 use rustc_hash::FxHashMap;
 
 use super::control::{Control, Stop};
@@ -12,12 +10,6 @@ use crate::model::graph::NodeId;
 use crate::model::plan::Plan;
 use crate::model::{Goal, Limit, Model};
 use crate::simulate::{Assessment, assess};
-
-/// The problem without the index, and its solution.
-pub(crate) struct Efficient {
-    model: Model,
-    solution: Solution,
-}
 
 pub(crate) struct Fairness {
     /// The efficient plan, and its figures in the scenario as it is written.
@@ -65,36 +57,33 @@ fn without_index(model: &Model) -> Result<Option<Model>> {
     Ok(Some(plain))
 }
 
-impl Efficient {
-    /// `None` unless the goal or a limit uses `gini`. Most of the time is left for the problem itself.
-    pub fn find(model: &Model, method: Method, control: &Control) -> Result<Option<Self>> {
-        let Some(model) = without_index(model)? else { return Ok(None) };
-        let part = control.with_share_of_time(0.4, Duration::from_secs(u32::MAX.into()));
-        let solution = solve(&model, method, &Control { progress: &|_, _| {}, ..part })?;
-        Ok(Some(Self { model, solution }))
-    }
+/// Solves `model` and, if its goal or a limit uses `gini`, the problem without it.
+pub(crate) fn solve_with_price(
+    model: &Model,
+    method: Method,
+    control: &Control,
+) -> Result<(Solution, Option<Fairness>)> {
+    let Some(plain) = without_index(model)? else { return Ok((solve(model, method, control)?, None)) };
+    let part = Control { progress: &|_, _| {}, ..control.with_part_of_time(0.4) };
+    let (efficient, fair) = (|| solve(&plain, method, &part), || solve(model, method, control));
+    // A search of levels may need all the memory that is allowed.
+    let (efficient, fair) =
+        if model.levers.is_empty() { rayon::join(efficient, fair) } else { (efficient(), fair()) };
+    let (efficient, fair) = (efficient?, fair?);
+    let fairness = compare(model, &plain, efficient, &fair)?;
+    Ok((fair, fairness))
+}
 
-    /// Beside the `fair` solution of `model`. `None` unless both have a plan that obeys its rules.
-    pub fn beside(self, model: &Model, fair: &Solution) -> Result<Option<Fairness>> {
-        let sound = |own: &Assessment| own.value.filter(|_| own.violations.is_empty());
-        let (Some((plan, own)), Some((fair_plan, _))) =
-            (self.solution.plan, fair.plan.as_ref().filter(|(_, own)| sound(own).is_some()))
-        else {
-            return Ok(None);
-        };
-        let (Some(efficient), Some(fair)) = (sound(&own), sound(&assess(&self.model, fair_plan)?)) else {
-            return Ok(None);
-        };
-        // Neither search need be exact, so the fair plan may be the more efficient too.
-        let sign = super::goal(model)?.sign();
-        let (plan, efficient) =
-            if sign * fair < sign * efficient { (fair_plan.clone(), fair) } else { (plan, efficient) };
-        Ok(Some(Fairness {
-            assessment: assess(model, &plan)?,
-            plan,
-            stopped: self.solution.stopped,
-            efficient,
-            fair,
-        }))
-    }
+/// `None` unless both solutions have a plan that obeys its rules.
+fn compare(model: &Model, plain: &Model, efficient: Solution, fair: &Solution) -> Result<Option<Fairness>> {
+    let (sound, stopped) =
+        (|own: &Assessment| own.value.filter(|_| own.violations.is_empty()), efficient.stopped);
+    let fair = fair.plan.as_ref().filter(|(_, own)| sound(own).is_some());
+    let Some(((plan, own), (fair_plan, _))) = efficient.plan.zip(fair) else { return Ok(None) };
+    let Some((efficient, fair)) = sound(&own).zip(sound(&assess(plain, fair_plan)?)) else { return Ok(None) };
+    // Neither search need be exact, so the fair plan may be the more efficient too.
+    let sign = super::goal(model)?.sign();
+    let (plan, efficient) =
+        if sign * fair < sign * efficient { (fair_plan.clone(), fair) } else { (plan, efficient) };
+    Ok(Some(Fairness { assessment: assess(model, &plan)?, plan, stopped, efficient, fair }))
 }

@@ -4,7 +4,6 @@
 //! order leaves a shared budget to whichever came first, so a joint search follows.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use rayon::prelude::*;
 
@@ -166,8 +165,7 @@ impl Mixed<'_> {
 
     /// Solves for one kind with all else as in `around`, in at most `share` of the time that is left.
     fn stage(&self, kind: Kind, around: &Plan, share: f64, gap: f64) -> Result<Option<Checked>> {
-        let control =
-            &Control { gap, ..self.control.with_share_of_time(share, Duration::from_secs(u32::MAX.into())) };
+        let control = &Control { gap, ..self.control.with_part_of_time(share) };
         let held = || self.model.holding(around, |dial| dial.sharing.is_some() == (kind == Kind::Dials));
         let warm = self.outset.warm.map(|warm| {
             let (variables, mut plan) = (Variables::new(&held()), around.clone());

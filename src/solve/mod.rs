@@ -22,7 +22,7 @@ mod unit;
 
 pub(crate) use clash::Clash;
 use control::{Control, Stop};
-pub(crate) use fairness::{Efficient, Fairness};
+pub(crate) use fairness::{Fairness, solve_with_price};
 use method::{Method, Strategy};
 use unit::Unit;
 

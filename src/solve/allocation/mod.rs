@@ -41,7 +41,7 @@ pub(super) fn strategy(model: &Model) -> Result<Strategy> {
 pub(super) fn solve(model: &Model, around: &Plan, outset: Outset, control: &Control) -> Result<Solution> {
     let sign = goal(model)?.sign();
     // Part of the time is kept back, so that tables which are cut short still leave a good plan.
-    let part = control.with_share_of_time(0.8, std::time::Duration::from_secs(u32::MAX.into()));
+    let part = control.with_part_of_time(0.8);
     let tabled = Table::new(model, around)?.map(|table| table.solve(around, &part));
     let cut_short = tabled.as_ref().and_then(|_| part.stopped());
     let Best { plan, value, mut bound } =

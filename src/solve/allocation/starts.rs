@@ -121,7 +121,7 @@ pub(super) fn scattered(
             let is_late = usize::from(progress > 2.0 * turn);
             let weight = |at: &usize| {
                 let lots = lots[places[*at].0];
-                let usual = if start % 2 == 0 { sizes[*at] } else { 1.0 };
+                let usual = if start.is_multiple_of(2) { sizes[*at] } else { 1.0 };
                 match start % 8 {
                     _ if start < 2 => usual,
                     _ if lots[is_late] > chosen => 1e-9 * usual,

@@ -40,7 +40,7 @@ pub(super) fn starts(model: &Model, around: &Plan, count: usize, seed: u64) -> V
         let shapes: Vec<[f64; 3]> = (0..cells).map(|_| random.random()).collect();
         let setting = |(cell, share): (usize, f64)| match (at, shapes[cell]) {
             (0..3, _) => [0.0, 1.0, 0.5][at],
-            (_, [first, last, _]) if at % 2 == 0 => first + share * (last - first),
+            (_, [first, last, _]) if at.is_multiple_of(2) => first + share * (last - first),
             (_, [first, last, turn]) => {
                 if share < turn {
                     first.round()

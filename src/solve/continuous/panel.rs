@@ -21,6 +21,8 @@ pub(super) struct Panel<'a> {
     ground: Ground<'a>,
     program: &'a Program,
     smoothing: f64,
+    /// Lanes are split among threads down to this many in a batch.
+    pub narrowest: usize,
     batches: Vec<Batch<'a>>,
     /// The lanes that each batch was asked for, and those in use.
     asked: usize,
@@ -29,7 +31,7 @@ pub(super) struct Panel<'a> {
 
 impl<'a> Panel<'a> {
     pub fn new(ground: Ground<'a>, program: &'a Program, smoothing: f64) -> Self {
-        Self { ground, program, smoothing, batches: Vec::new(), asked: 0, lanes: 0 }
+        Self { ground, program, smoothing, narrowest: 8, batches: Vec::new(), asked: 0, lanes: 0 }
     }
 
     /// The most candidates to run at once. Each batch keeps its whole run until the gradient is taken.
@@ -49,7 +51,7 @@ impl<'a> Panel<'a> {
             .lanes
             .div_ceil(rayon::current_num_threads())
             .next_power_of_two()
-            .clamp(self.lanes.min(8), MAX_LANES);
+            .clamp(self.lanes.min(self.narrowest), MAX_LANES);
         if std::mem::replace(&mut self.asked, asked) != asked {
             self.batches = vec![self.program.batch(asked)];
         }

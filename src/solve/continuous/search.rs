@@ -137,9 +137,10 @@ impl Search {
         let merit = self.merit();
         let request = || Request { variables: program::Variables::None, ..self.conditions.request.clone() };
         let plain = self.plain.get_or_init(|| Program::compile(&self.conditions.model, &request()).ok());
-        self.read(self.panel(plain.as_ref().unwrap_or(&self.program), 0.0), plans, |readings| {
-            merit.standing(&readings)
-        })
+        let mut panel = self.panel(plain.as_ref().unwrap_or(&self.program), 0.0);
+        // Those who rate many plans search side by side, and keep the threads busy without narrow batches.
+        panel.narrowest = MAX_LANES;
+        self.read(panel, plans, |readings| merit.standing(&readings))
     }
 
     /// The program with the fewest substeps whose figures for `plan` are within `error` of the model's own.
