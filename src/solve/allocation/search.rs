@@ -26,11 +26,11 @@ const MAX_EXHAUSTED: usize = 8000;
 const MAX_SCATTERED: usize = 512;
 const MAX_KEPT: usize = 6;
 /// A second start is finished too if it is within this share of the best.
-const CLOSE: f64 = 0.02;
+const CLOSE: f64 = 0.05;
 /// The most whole allocations for which the dials are set again, in one round.
 const MAX_RETUNED: usize = 64;
 /// Transfers, as shares of a pot: the first, the last that every start gets, and the last of all.
-const SHARES: [f64; 3] = [1.0 / 16.0, 1.0 / 512.0, 1e-7];
+const SHARES: [f64; 3] = [1.0 / 16.0, 1.0 / 32.0, 1e-7];
 
 pub(in crate::solve) struct Allocator {
     variables: Variables,
@@ -122,7 +122,7 @@ impl Allocator {
                 penalised(own.standing, lead) <= penalised(lead, lead) + CLOSE * lead.cost.abs()
             });
             let finish = |mut point: Point| {
-                polish(&mut scorer(runs / 12), &mut point, [4.0 * SHARES[1], SHARES[2]], 4);
+                polish(&mut scorer(runs / 8), &mut point, [SHARES[1] / 2.0, SHARES[2]], 4);
                 point
             };
             let finished: Vec<Point> =

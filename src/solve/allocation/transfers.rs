@@ -173,9 +173,14 @@ fn follow_ridge(
         if blends.is_empty() || (round > 0 && !scorer.affords(blends.len())) {
             break;
         }
+        let loss =
+            |own: &Point| penalised(own.standing, point.standing) - penalised(point.standing, point.standing);
+        let before: f64 = moves.iter().take(3).map(loss).sum();
         moves.extend(scorer.rank(blends));
         moves.sort_by(|a, b| order(&a.standing, &b.standing));
         moves.truncate(5);
+        // Closing in on a kink cuts the losses sharply; on smooth ground it hardly does.
+        let is_smooth = round > 0 && moves.iter().take(3).map(loss).sum::<f64>() > 0.9 * before;
         if moves[0].beats(point) {
             let ahead = |times: f64| {
                 let amounts =
@@ -186,6 +191,9 @@ fn follow_ridge(
             *point = moves.swap_remove(0);
             scorer.improve(point, further);
             return true;
+        }
+        if is_smooth {
+            break;
         }
     }
     false
