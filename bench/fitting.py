@@ -13,7 +13,7 @@ MAY = "--variant=may"
 # A tenth of what the study's sampler takes.
 MAX_SIMULATIONS = 550_000
 BEST_DISTANCE = 1265.06
-PYABC_CUTOFF = 25
+PYABC_CUTOFF = 21
 SMOKE_PARTICLES = 40
 SMOKE_THRESHOLD = 20_000.0
 HEADINGS = ("Seconds", "MB", "Simulations", "Stopped")
@@ -140,7 +140,12 @@ def study_sampler(bench: Bench) -> bool:
     for name, flags in (("mob-12", [MAY]), ("mob-13", [])):
         case = england.case(name)
         generations = 3 if bench.smoke else case["inputs"]["generations"]
-        settings = ["--set=fit.keep_parent=true", f"--set=fit.generations={generations}"]
+        # The reference runs took half-day steps.
+        settings = [
+            "--set=time.substeps=2",
+            "--set=fit.keep_parent=true",
+            f"--set=fit.generations={generations}",
+        ]
         ours = fit(bench, *flags, "--variant=pmc", *settings)
         found, expected = ours.result["diagnostics"], case["outputs"]["thresholds"][generations - 1]
         near = abs(found["threshold"] / expected - 1) <= 0.15 and worst_mean(ours, name) <= 1

@@ -33,12 +33,12 @@ DAYS = 30
 BEDS = 10_000.0
 EPS = np.array([150.0, 300.0, 3.0])
 LOW = np.tile(england.reference()["plan_low"], DAYS)
-START = np.clip(np.tile(MOBILITY[LAST_DAY], DAYS), LOW, 1)
+START: Array = np.clip(np.tile(MOBILITY[LAST_DAY], DAYS), LOW, 1)
 
 
 @compiled
 def contacts_of(theta: Array, mobility: Array, distancing: bool) -> Array:
-    contacts = CONTACTS[0].copy()
+    contacts: Array = CONTACTS[0].copy()
     for i in range(5):
         alpha = theta[17 + max(i - 2, 0)] if distancing else 1.0
         for place in range(3):
@@ -149,7 +149,7 @@ def ipopt(thetas: Array, states: Array, seconds: float) -> Array:
         options |= {"print_level": 0, "sb": "yes", "max_wall_time": max(deadline - time.perf_counter(), 0.1)}
         solver = ca.nlpsol("plan", "ipopt", problem, {"ipopt": options, "print_time": False})
         found = np.array(solver(x0=found, p=people, lbx=LOW, ubx=1)["x"]).ravel()
-    return np.clip(found, LOW, 1)
+    return np.asarray(np.clip(found, LOW, 1))
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ import backtest
 import fitting
 import lanes
 import movement
+import planning
 import policy
 import regional
 import report
@@ -30,6 +31,8 @@ BENCHMARKS = {
     "fit": fitting.fits,
     "pyabc": fitting.against_pyabc,
     "pmc": fitting.study_sampler,
+    "planning": planning.run,
+    "stored": planning.stored_plans,
     "movement": movement.run,
     "allocation": allocation.run,
 }
