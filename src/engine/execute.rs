@@ -36,7 +36,7 @@ impl<const W: usize, R: AsRef<[f64]> + AsMut<[f64]>> Execution<'_, W, R> {
         let (registers, vectors) = (self.registers, W / S::F64_LANES);
         // Only the first `vectors` are used, and only whole, so the compiler keeps them in the processor.
         let mut latest = [simd.splat_f64s(0.0); W];
-        for &Instruction { opcode, inputs, output, follows, stores } in self.instructions {
+        for Instruction { opcode, inputs, output, follows, stores, route } in self.instructions {
             let operand = |at: usize| registers[inputs[at] as usize].as_ref();
             // One arm for each operation, so that no choice is made inside a loop over lanes.
             macro_rules! each_vector {
@@ -64,23 +64,16 @@ impl<const W: usize, R: AsRef<[f64]> + AsMut<[f64]>> Execution<'_, W, R> {
             }
             macro_rules! dispatch {
                 ($($unary:ident)+; $($binary:ident)+) => {
-                    match opcode {
-                        Opcode::Binary(Binary::Add) => each_vector!(y, x = 1 => simd.add_f64s(x, y)),
-                        Opcode::Binary(Binary::Subtract) => each_vector!(y, x = 1 => simd.sub_f64s(x, y)),
-                        Opcode::Binary(Binary::Multiply) => each_vector!(y, x = 1 => simd.mul_f64s(x, y)),
+                    match *opcode {
                         Opcode::Binary(Binary::Divide) => each_vector!(y, x = 1 => simd.div_f64s(x, y)),
-                        Opcode::AddProduct => each_vector!(z, x = 0, y = 1 => simd.mul_add_f64s(x, y, z)),
-                        Opcode::SubtractProduct => each_vector!(z, x = 0, y = 1 => simd.mul_add_f64s(simd.neg_f64s(x), y, z)),
                         Opcode::ProductLess => each_vector!(z, x = 0, y = 1 => simd.mul_add_f64s(x, y, simd.neg_f64s(z))),
-                        Opcode::AddMultiple => {
-                            let factor = simd.splat_f64s(operand(0)[0]);
-                            each_vector!(z, y = 1 => simd.mul_add_f64s(factor, y, z))
-                        }
                         Opcode::Multiple => {
                             let factor = simd.splat_f64s(operand(1)[0]);
                             each_vector!(y => simd.mul_f64s(factor, y))
                         }
-                        Opcode::Copy => {}
+                        // All but the copy have a route of their own.
+                        Opcode::Copy | Opcode::AddMultiple | Opcode::SubtractProduct | Opcode::AddProduct => {}
+                        Opcode::Binary(Binary::Multiply | Binary::Subtract | Binary::Add) => {}
                         Opcode::Select => each_lane!(no, condition = 0, yes = 1 => select(condition, yes, no)),
                         $(Opcode::Unary(Unary::$unary) => each_lane!(x => Unary::$unary.apply(x)),)+
                         $(Opcode::Binary(Binary::$binary) => each_lane!(y, x = 1 => Binary::$binary.apply(x, y)),)+
@@ -90,9 +83,28 @@ impl<const W: usize, R: AsRef<[f64]> + AsMut<[f64]>> Execution<'_, W, R> {
             if !follows {
                 each_vector!(_last, x = 2 => x);
             }
-            dispatch!(Negate Abs Exp Log Sqrt Floor Ceil; Power Min Max Less LessOrEqual Equal);
-            if stores {
-                let own = S::as_mut_simd_f64s(registers[output as usize].as_mut()).0;
+            if route.is_fused {
+                if route.is_first {
+                    let factor = simd.splat_f64s(operand(0)[0]);
+                    each_vector!(z, y = 1 => simd.mul_add_f64s(factor, y, z));
+                } else if route.is_second {
+                    each_vector!(z, x = 0, y = 1 => simd.mul_add_f64s(simd.neg_f64s(x), y, z));
+                } else {
+                    each_vector!(z, x = 0, y = 1 => simd.mul_add_f64s(x, y, z));
+                }
+            } else if route.is_plain {
+                if route.is_first {
+                    each_vector!(y, x = 1 => simd.mul_f64s(x, y));
+                } else if route.is_second {
+                    each_vector!(y, x = 1 => simd.sub_f64s(x, y));
+                } else {
+                    each_vector!(y, x = 1 => simd.add_f64s(x, y));
+                }
+            } else {
+                dispatch!(Negate Abs Exp Log Sqrt Floor Ceil; Power Min Max Less LessOrEqual Equal);
+            }
+            if *stores {
+                let own = S::as_mut_simd_f64s(registers[*output as usize].as_mut()).0;
                 own.iter_mut().zip(0..vectors).for_each(|(own, at)| *own = latest[at]);
             }
         }

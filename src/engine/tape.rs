@@ -28,13 +28,32 @@ pub(super) struct Instruction {
     pub follows: bool,
     /// Whether the result is stored. One that only the next instruction reads need not be.
     pub stores: bool,
+    pub route: Route,
+}
+
+/// The way to the commonest operations by plain branches, which a processor foresees far better than a jump by table.
+#[derive(Clone, Copy)]
+pub(super) struct Route {
+    /// `AddMultiple`, `SubtractProduct` or `AddProduct`.
+    pub is_fused: bool,
+    /// `Multiply`, `Subtract` or `Add`.
+    pub is_plain: bool,
+    /// Which of the three.
+    pub is_first: bool,
+    pub is_second: bool,
 }
 
 impl Instruction {
     pub fn new(opcode: Opcode, operands: &[u32], output: u32) -> Self {
         let mut inputs = [0; 3];
         inputs[3 - operands.len()..].copy_from_slice(operands);
-        Self { opcode, inputs, output, follows: false, stores: true }
+        let route = Route {
+            is_fused: matches!(opcode, Opcode::AddMultiple | Opcode::SubtractProduct | Opcode::AddProduct),
+            is_plain: matches!(opcode, Opcode::Binary(Binary::Multiply | Binary::Subtract | Binary::Add)),
+            is_first: matches!(opcode, Opcode::AddMultiple | Opcode::Binary(Binary::Multiply)),
+            is_second: matches!(opcode, Opcode::SubtractProduct | Opcode::Binary(Binary::Subtract)),
+        };
+        Self { opcode, inputs, output, follows: false, stores: true, route }
     }
 }
 

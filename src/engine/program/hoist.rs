@@ -2,9 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
+use super::sums::{Sum, Sums};
 use super::{Block, Parts, Tempo, Wired};
 use crate::engine::circuit::{Gate, Wire};
-use crate::model::arithmetic::Binary;
+use crate::model::arithmetic::{Binary, Unary};
 
 struct Hoisting<'w> {
     wired: &'w mut Wired,
@@ -42,38 +43,45 @@ impl Hoisting<'_> {
         self.tempos[wire.index()]
     }
 
-    /// Gathers the slow factors of each product, and turns division by a slow value into one of them.
+    /// Writes each sum as fast terms with slow factors, so that a term costs one instruction however it was written.
     fn regroup(&mut self, block: Block) -> Block {
         let (variables, roots): (Vec<usize>, Vec<Wire>) = block.into_iter().unzip();
         let (wires, exact) =
             (self.wired.circuit.feeding(roots.clone(), |_| None), self.wired.circuit.deciding(&roots));
-        let mut new = FxHashMap::default();
+        let mut sums = Sums::default();
+        let inputs = wires.iter().flat_map(|wire| self.wired.circuit[*wire].inputs());
+        inputs.chain(roots.iter().copied()).for_each(|wire| *sums.readers.entry(wire).or_default() += 1);
         for wire in wires {
-            let gate = self.wired.circuit[wire].map(|x| new[&x]);
-            let value = match gate {
-                _ if exact.binary_search(&wire).is_ok() => wire,
-                Gate::Binary(Binary::Multiply, x, y) => self.product(x, y),
-                Gate::Binary(Binary::Divide, x, y) if self.tempo(y) < self.tempo(x) => {
-                    let one = self.wired.circuit.number(1.0);
-                    let reciprocal = self.wired.circuit.binary(Binary::Divide, one, y);
-                    self.product(x, reciprocal)
+            let (gate, tempo) = (self.wired.circuit[wire], self.tempo(wire));
+            let slow: Vec<bool> = gate.inputs().map(|x| self.tempo(x) < tempo).collect();
+            let circuit = &mut self.wired.circuit;
+            let sum = match (gate, &slow[..]) {
+                _ if exact.binary_search(&wire).is_ok() => Sum::of(wire, circuit),
+                (Gate::Unary(Unary::Negate, x), _) => sums.open(x, false, circuit).negated(),
+                (Gate::Binary(op @ (Binary::Add | Binary::Subtract), x, y), _) => {
+                    let (left, right) = (sums.open(x, slow[0], circuit), sums.open(y, slow[1], circuit));
+                    left.plus(if op == Binary::Add { right } else { right.negated() }, circuit)
                 }
-                gate => self.wired.circuit.build(gate),
+                (Gate::Binary(Binary::Multiply, factor, x), [true, false])
+                | (Gate::Binary(Binary::Multiply, x, factor), [false, true]) => {
+                    let factor = sums.wire(factor, circuit);
+                    sums.open(x, false, circuit).times(factor, circuit)
+                }
+                (Gate::Binary(Binary::Divide, x, divisor), [false, true]) => {
+                    let (one, divisor) = (circuit.number(1.0), sums.wire(divisor, circuit));
+                    sums.open(x, false, circuit).times(circuit.binary(Binary::Divide, one, divisor), circuit)
+                }
+                _ => {
+                    let gate = gate.map(|x| sums.wire(x, circuit));
+                    Sum::of(circuit.build(gate), circuit)
+                }
             };
-            new.insert(wire, value);
+            sums.insert(wire, sum, circuit);
         }
-        variables.into_iter().zip(roots.iter().map(|root| new[root])).collect()
-    }
-
-    fn product(&mut self, x: Wire, y: Wire) -> Wire {
-        let (mut slow, mut fast) = if self.tempo(x) < self.tempo(y) { (x, y) } else { (y, x) };
-        if let Gate::Binary(Binary::Multiply, a, b) = self.wired.circuit[fast] {
-            let (factor, rest) = if self.tempo(a) < self.tempo(b) { (a, b) } else { (b, a) };
-            if self.tempo(slow).max(self.tempo(factor)) < self.tempo(rest) {
-                (slow, fast) = (self.wired.circuit.binary(Binary::Multiply, slow, factor), rest);
-            }
-        }
-        self.wired.circuit.binary(Binary::Multiply, slow, fast)
+        variables
+            .into_iter()
+            .zip(roots.iter().map(|root| sums.wire(*root, &mut self.wired.circuit)))
+            .collect()
     }
 
     /// `block`, reading from new variables whatever changes no faster than `tempo`.

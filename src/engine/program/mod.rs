@@ -8,6 +8,7 @@ mod batch;
 mod hoist;
 mod routine;
 mod smooth;
+mod sums;
 #[cfg(test)]
 mod tests;
 mod trace;

@@ -2,8 +2,8 @@
 //! with twice its covariance (Beaumont, Cornuet, Marin and Robert, 2009).
 
 use nalgebra::{DMatrix, DVector};
-use rand::{RngExt, SeedableRng};
 use rand::distr::weighted::WeightedIndex;
+use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
@@ -49,7 +49,8 @@ pub(super) fn advance(
         let size = expected.clamp(1, MAX_BATCH).next_multiple_of(BLOCK);
         // Near a corner of the priors, finding a point inside them can take longer than simulating it.
         let seeds: Vec<u64> = (0..size).map(|_| random.random()).collect();
-        let points = seeds.into_par_iter().map(|seed| kernel.propose(meter, &mut ChaCha8Rng::seed_from_u64(seed)));
+        let points =
+            seeds.into_par_iter().map(|seed| kernel.propose(meter, &mut ChaCha8Rng::seed_from_u64(seed)));
         let points = points.collect::<Result<Vec<_>, _>>()?;
         let misfits = meter.misfits(&points)?;
         let within = points.into_iter().zip(misfits).filter(|(_, misfit)| *misfit <= threshold);
