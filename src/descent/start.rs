@@ -31,7 +31,7 @@ pub(super) fn descend(descent: &Descent, start: &[f64], evaluate: Evaluate) -> M
     let first = record.borrow().best.point.clone();
     let _ = record.borrow_mut().evaluate(&first);
 
-    let mut units = Units::new(first.len());
+    let (mut units, mut is_dense) = (Units::new(first.len()), first.len() <= MAX_DENSE);
     loop {
         let Some(scale) = record.borrow().scale(descent, &units) else { break };
         let (before, from) = (record.borrow().best.cost, units.divide(&record.borrow().best.point));
@@ -43,7 +43,7 @@ pub(super) fn descend(descent: &Descent, start: &[f64], evaluate: Evaluate) -> M
             costs.iter().nth_back(PATIENCE).is_none_or(|&earlier| record.borrow().gained(descent, earlier))
         };
         // The solvers' own tests of convergence depend on the cost's units, so they are turned off.
-        if from.len() <= MAX_DENSE {
+        if is_dense {
             let solver = Slsqp::new().with_absolute_accuracy_tolerance(0.0);
             let executor = Executor::new(problem, solver, SelectedFirstOrderState::new(from));
             let Ok(mut stepper) = executor.max_iter(u64::MAX).into_stepper() else { break };
@@ -63,7 +63,8 @@ pub(super) fn descend(descent: &Descent, start: &[f64], evaluate: Evaluate) -> M
                 }
             }
         }
-        if !record.borrow().gained(descent, before) {
+        // Steep slopes against a bound can stall SLSQP short of a minimum, so L-BFGS-B has the last word.
+        if !record.borrow().gained(descent, before) && !std::mem::take(&mut is_dense) {
             break;
         }
     }

@@ -172,7 +172,8 @@ impl<W: World> Midway<W> {
     ) -> Result<(), Fault> {
         let (graph, Self { state, sums }) = (&model.graph, self);
         let integrated: Vec<usize> = (0..state.len()).filter(|at| is_integrated(model, *at)).collect();
-        let mut rates = vec![Arc::new(Array::scalar(world.number(0.0))); state.len()];
+        let zero = Arc::new(Array::scalar(world.number(0.0)));
+        let mut rates = vec![zero; state.len()];
         let mut mean_rates = rates.clone();
         for (stage, &(ahead, weight)) in stages(model.stepping).iter().enumerate() {
             let mut trial = state.clone();
@@ -242,7 +243,8 @@ pub(super) fn advance<'m, W: World>(
 ) -> Result<(Frame<'m, W>, Vec<Shared<W>>), Fault> {
     let (zero, length) = (world.number(0.0), 1.0 / substeps as f64);
     let mut start = Frame::new(&model.graph, state.clone(), zero);
-    let mut midway = Midway { state, sums: vec![Arc::new(Array::scalar(zero)); whole_step.len()] };
+    let nothing = Arc::new(Array::scalar(zero));
+    let mut midway = Midway { state, sums: vec![nothing; whole_step.len()] };
     for substep in 0..substeps {
         if world.is_exhausted() {
             break;

@@ -13,6 +13,7 @@ pub(crate) mod infection;
 pub(crate) mod lever;
 mod links;
 pub(crate) mod observation;
+mod operation;
 pub(crate) mod orientation;
 pub(crate) mod plan;
 pub(crate) mod prior;

@@ -114,6 +114,16 @@ fn shorten(rules: &mut Rules, last: usize) {
 fn resize(dial: &mut Dial, last: usize) {
     let (steps, periods) = (dial.may_change.len(), dial.periods());
     let has_begun = dial.window.first <= last;
+    // An amount is held to the end of its period, so it must suit the steps of that which are cut off.
+    if let Some((sharing, period)) = dial.sharing.as_mut().zip(periods.iter().find(|own| own.contains(last)))
+    {
+        let rest = Steps { first: last, ..*period };
+        sharing.pools.iter_mut().for_each(|pool| pool.totals[last] = pool.total(rest));
+        sharing
+            .claims
+            .iter_mut()
+            .for_each(|claim| (claim.floors[last], claim.ceilings[last]) = claim.range(rest));
+    }
     // Past the old end, changes go on at the same interval.
     let (every, latest) = (periods[0].count(), periods[periods.len() - 1].first);
     let goes_on = dial.window.last + 1 == steps;

@@ -18,13 +18,13 @@ use crate::model::risk::Risk;
 
 /// The draws that the reference evaluator takes at once.
 const GROUP: usize = 25;
-/// A single run of fewer substeps is over before a program would be compiled.
-const SHORT_RUN: usize = 500;
+/// Runs of fewer substeps in all are over before a program would be compiled.
+const SHORT_RUNS: usize = 500;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Evaluator {
     Reference,
-    /// Far quicker on many draws or substeps. A short single run, and any that goes wrong, is left to the reference.
+    /// Far quicker on many draws or substeps. Short runs, and any that goes wrong, are left to the reference.
     Lanes,
 }
 
@@ -86,23 +86,14 @@ impl<'m> Ensemble<'m> {
             .iter()
             .scan(0, |next, node| Some(std::mem::replace(next, *next + graph[*node].shape.size())));
         let starts = nodes.iter().copied().zip(sizes).collect();
-        let is_long = draws.len() > 1 || model.steps() * model.substeps >= SHORT_RUN;
+        let is_long = draws.len() * model.steps() * model.substeps >= SHORT_RUNS;
         let quick =
             (evaluator == Evaluator::Lanes && is_long).then(|| on_lanes(model, plan, &draws.points, &nodes));
-        // A step too large for a program is still within reach of one reference run.
-        let (rows, mut negatives) =
-            if let Some(quick) = quick.filter(|quick| quick.is_ok() || draws.len() > 1) {
-                quick?
-            } else {
-                let group = |(at, points)| by_reference(model, plan, points, at * GROUP, &nodes);
-                let groups: Vec<_> = draws.points.par_chunks(GROUP).enumerate().map(group).collect();
-                let (rows, negatives): (Vec<Rows>, Vec<_>) =
-                    groups.into_iter().collect::<Result<Vec<_>>>()?.into_iter().unzip();
-                (
-                    rows.into_iter().collect::<Option<Vec<_>>>().map(|rows| rows.concat()),
-                    negatives.into_iter().flatten().collect(),
-                )
-            };
+        let (rows, mut negatives) = match quick {
+            // A step too large for a program is still within reach of a few reference runs.
+            Some(quick) if quick.is_ok() || draws.len() > GROUP => quick?,
+            _ => in_groups(model, plan, &draws.points, &nodes)?,
+        };
         let mut seen = rustc_hash::FxHashSet::default();
         negatives.retain(|negative| seen.insert(negative.state));
         Ok(Self { graph, weights: draws.weights.clone(), starts, rows, negatives })
@@ -130,6 +121,20 @@ impl<'m> Ensemble<'m> {
         };
         overall(self.graph, node, &mut FxHashMap::default(), &mut Real, &risk)
     }
+}
+
+fn in_groups(
+    model: &Model,
+    plan: &Plan,
+    points: &[Vec<f64>],
+    nodes: &[NodeId],
+) -> Result<(Rows, Vec<Negative>)> {
+    let group = |(at, points)| by_reference(model, plan, points, at * GROUP, nodes);
+    let groups: Vec<_> = points.par_chunks(GROUP).enumerate().map(group).collect();
+    let (rows, negatives): (Vec<Rows>, Vec<_>) =
+        groups.into_iter().collect::<Result<Vec<_>>>()?.into_iter().unzip();
+    let rows = rows.into_iter().collect::<Option<Vec<_>>>().map(|rows| rows.concat());
+    Ok((rows, negatives.into_iter().flatten().collect()))
 }
 
 /// `first` is the number of draws before these.

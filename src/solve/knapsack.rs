@@ -5,7 +5,7 @@
 
 use super::control::Control;
 use super::frontier::{Candidate, dot, within};
-use super::prices::{best_prices, cheapest, goal_only, worth};
+use super::prices::{best_prices, cheapest, goal_only, only, worth};
 use crate::engine::kernel::Cap;
 use crate::model::lever::Level;
 
@@ -161,8 +161,7 @@ impl Knapsack<'_> {
         // A bound above the dearest choice of all proves that nothing fits.
         let ceiling = (self.best.value - slack).min(dearest + dearest.abs() + 1.0);
         let (lists, left_out) = self.shortlists(ceiling - root);
-        let budgets: Vec<Vec<f64>> =
-            (1..size).map(|budget| (0..size).map(|metric| f64::from(metric == budget)).collect()).collect();
+        let budgets: Vec<Vec<f64>> = (1..size).map(|budget| only(budget, size)).collect();
         let (outlook, least_use) = (self.outlook(&lists, &self.weights), self.outlook(&lists, &budgets));
         let (mut pruned, mut crowded_out) = (root + left_out, f64::INFINITY);
 

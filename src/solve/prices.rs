@@ -95,5 +95,10 @@ fn cut(centre: &mut [f64], axes: &mut [f64], ascent: &[f64]) -> bool {
 
 /// The weights that count the goal alone.
 pub(super) fn goal_only(metrics: usize) -> Vec<f64> {
-    (0..metrics).map(|metric| f64::from(metric == 0)).collect()
+    only(0, metrics)
+}
+
+/// The weights that pick out one metric.
+pub(super) fn only(metric: usize, metrics: usize) -> Vec<f64> {
+    (0..metrics).map(|other| f64::from(other == metric)).collect()
 }

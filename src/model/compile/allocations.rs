@@ -1,6 +1,7 @@
 //! Levers that split a total.
 
 use super::Compiler;
+use super::levers::LEVER_KEYS;
 use super::names::Declaration;
 use crate::error::Result;
 use crate::input::label;
@@ -11,27 +12,13 @@ use crate::model::graph::check_size;
 use crate::model::sharing::{Claim, Pool, Sharing};
 use crate::scenario::document::Item;
 
-const KEYS: [&str; 13] = [
-    "share",
-    "over",
-    "title",
-    "unit",
-    "window",
-    "outside",
-    "baseline",
-    "every",
-    "change_at",
-    "once",
-    "integer",
-    "at_least",
-    "at_most",
-];
+const KEYS: [&str; 5] = ["share", "once", "integer", "at_least", "at_most"];
 /// Whole numbers up to this, and their sums, are exact.
 const MAX_TOTAL: f64 = 1e15;
 
 impl Compiler<'_> {
     pub(super) fn allocation(&mut self, Declaration { name, item, .. }: Declaration) -> Result<Dial> {
-        item.allow(&KEYS)?;
+        item.allow(&[&KEYS[..], &LEVER_KEYS].concat())?;
         let (over, steps) = (self.over(item)?, self.calendar()?.steps);
         check_size(over.size().saturating_mul(steps)).map_err(|error| error.at(&item.key))?;
         let (window, sharing) = (self.window(item)?, self.sharing(item, &over)?);

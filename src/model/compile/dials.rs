@@ -1,6 +1,7 @@
 //! Levers that set a number.
 
 use super::Compiler;
+use super::levers::LEVER_KEYS;
 use super::names::{self, Declaration, Kind};
 use crate::error::Result;
 use crate::model::array::Shape;
@@ -8,19 +9,7 @@ use crate::model::dial::{Dial, Travel};
 use crate::model::graph::check_size;
 use crate::scenario::document::Item;
 
-const KEYS: [&str; 11] = [
-    "between",
-    "over",
-    "title",
-    "unit",
-    "window",
-    "outside",
-    "before",
-    "baseline",
-    "every",
-    "change_at",
-    "max_step",
-];
+const KEYS: [&str; 3] = ["between", "before", "max_step"];
 
 impl Compiler<'_> {
     pub(super) fn dials(&mut self) -> Result<Vec<Dial>> {
@@ -31,7 +20,7 @@ impl Compiler<'_> {
     }
 
     fn dial(&mut self, Declaration { name, item, .. }: Declaration) -> Result<Dial> {
-        item.allow(&KEYS)?;
+        item.allow(&[&KEYS[..], &LEVER_KEYS].concat())?;
         let (over, steps) = (self.over(item)?, self.calendar()?.steps);
         check_size(over.size().saturating_mul(steps)).map_err(|error| error.at(&item.key))?;
         let window = self.window(item)?;

@@ -60,7 +60,7 @@ impl Compiler<'_> {
     }
 }
 
-/// The sum over pairs of `|p(j) v(i) x(i) - p(i) v(j) x(j)|`, divided by that of x.
+/// The sum over pairs of `|p(j) v(i) x(i) - p(i) v(j) x(j)|`, divided by that of |x|.
 ///
 /// The sizes p are scaled to add up to 1, and the weights v to have a mean of 1.
 fn index(graph: &mut Graph, x: NodeId, weights: NodeId, sizes: NodeId) -> Result<NodeId> {
@@ -78,7 +78,8 @@ fn index(graph: &mut Graph, x: NodeId, weights: NodeId, sizes: NodeId) -> Result
     let gaps = swap(graph, pairs).and_then(|others| graph.binary(Binary::Subtract, pairs, others))?;
     let twice = graph.add(Op::Unary(Unary::Abs, gaps)).and_then(|gaps| sum(graph, gaps))?;
     // With no burden there is no inequality.
-    let (all, zero) = (sum(graph, x)?, graph.number(0.0)?);
+    let sizes = graph.add(Op::Unary(Unary::Abs, x))?;
+    let (all, zero) = (sum(graph, sizes)?, graph.number(0.0)?);
     let is_none = graph.binary(Binary::Equal, all, zero)?;
     let divisor =
         graph.binary(Binary::Add, all, all).and_then(|all| graph.binary(Binary::Add, all, is_none))?;

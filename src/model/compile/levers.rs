@@ -13,23 +13,10 @@ use crate::model::lever::{Level, LevelRules, Lever, Rules};
 use crate::scenario::document::{Item, Value};
 use crate::scenario::expression::{Expression, Term, is_name, parse};
 
-const KEYS: [&str; 15] = [
-    "choose",
-    "over",
-    "title",
-    "unit",
-    "window",
-    "outside",
-    "before",
-    "baseline",
-    "every",
-    "change_at",
-    "min_dwell",
-    "max_changes",
-    "max_total",
-    "max_run",
-    "min_gap",
-];
+/// Those of every kind of lever.
+pub(super) const LEVER_KEYS: [&str; 8] =
+    ["over", "title", "unit", "window", "outside", "baseline", "every", "change_at"];
+const KEYS: [&str; 7] = ["choose", "before", "min_dwell", "max_changes", "max_total", "max_run", "min_gap"];
 const MAX_LEVELS: usize = 1000;
 
 type RuleSlot = fn(&mut LevelRules) -> &mut Option<usize>;
@@ -37,7 +24,7 @@ type RuleSlot = fn(&mut LevelRules) -> &mut Option<usize>;
 impl Compiler<'_> {
     /// The dimension that a lever chooses from, and the shape of its decisions.
     pub(super) fn lever_dimensions(&self, item: &Item) -> Result<(usize, Shape)> {
-        item.allow(&KEYS)?;
+        item.allow(&[&KEYS[..], &LEVER_KEYS].concat())?;
         let written = item.require(
             "choose",
             "choose = \"level\"` for levels, `between = [0, 1]` for a dial or `share = \"tests\"",

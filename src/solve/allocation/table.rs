@@ -57,7 +57,10 @@ impl Table {
         if variables.len() != over.size() || pot.members.len() != over.size() || entries > MAX_ENTRIES {
             return Ok(None);
         }
-        let alone = model.for_dial(around, dial)?;
+        // A period that the past has begun is settled, whatever `around` has for the rest of it.
+        let mut around = around.clone();
+        variables.write(&variables.read(&around), &mut around);
+        let alone = model.for_dial(&around, dial)?;
         let Some(mut structure) = Structure::of_axis(&alone, goal(&alone)?.node, *axis) else {
             return Ok(None);
         };

@@ -13,6 +13,7 @@ use crate::simulate::ensemble::overall;
 
 /// The search aims this share inside each limit, so that the plan obeys it in spite of rounding.
 const MARGIN: f64 = 1e-7;
+const MAX_MARGIN: f64 = 1e-4;
 const FIRST_PENALTY: f64 = 10.0;
 const MAX_PENALTY: f64 = 1e8;
 
@@ -49,8 +50,16 @@ pub(super) struct Prices {
     /// For each measure of risk and element.
     widths: Vec<f64>,
     penalty: f64,
+    margin: f64,
     /// The largest excess when the multipliers were last moved.
     pub excess: f64,
+}
+
+impl Prices {
+    /// For a descent that stalls just outside a limit.
+    pub fn aim_further_in(&mut self) {
+        self.margin = (4.0 * self.margin).min(MAX_MARGIN);
+    }
 }
 
 /// The figures that follow from one candidate's readings.
@@ -162,7 +171,7 @@ impl Merit<'_> {
     fn pressed(&self, point: &[f64], readings: &[f64], figures: &Figures, prices: &Prices) -> Vec<Vec<f64>> {
         let mut all = self.excesses(readings, figures);
         for ((excesses, exempt), condition) in all.iter_mut().zip(&prices.exempt).zip(&self.conditions.all) {
-            let margin = if condition.tolerance > 0.0 { 0.0 } else { MARGIN };
+            let margin = if condition.tolerance > 0.0 { 0.0 } else { prices.margin };
             let each = excesses.iter_mut().zip(exempt.iter().cycle());
             each.for_each(|(excess, is_exempt)| {
                 *excess = if *is_exempt { f64::NEG_INFINITY } else { *excess + margin }
@@ -183,7 +192,7 @@ impl Merit<'_> {
         let pressed = self.pressed(point, readings, &figures, prices);
         if prices.multipliers.is_empty() {
             prices.multipliers = pressed.iter().map(|own| vec![0.0; own.len()]).collect();
-            (prices.penalty, prices.excess) = (FIRST_PENALTY, f64::INFINITY);
+            (prices.penalty, prices.margin, prices.excess) = (FIRST_PENALTY, MARGIN, f64::INFINITY);
         } else {
             // A multiplier on a slack condition is as far from a solution as a broken condition is.
             let mut largest = 0.0_f64;

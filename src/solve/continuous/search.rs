@@ -23,6 +23,8 @@ const MAX_STAGES: usize = 20;
 const MAX_EVALUATIONS: usize = 1500;
 /// Plans whose costs differ by less than this share are taken to have reached the same optimum.
 const SAME_COST: f64 = 1e-4;
+/// A plan that passes its limits by less than this share is not given up on.
+const NEAR_MISS: f64 = 1e-4;
 
 /// The problem of setting the dials, compiled once for any number of descents.
 pub(in crate::solve) struct Search {
@@ -219,7 +221,15 @@ impl Search {
             }
             climbers = going;
             let Standing { violation, cost } = climbers[0].latest;
-            let is_still = (cost - before.cost).abs() <= 3e-6 * cost.abs()
+            let is_nearly_inside = |own: &Standing| own.violation > 0.0 && own.violation < NEAR_MISS;
+            if stage >= STAGES.len() {
+                climbers
+                    .iter_mut()
+                    .filter(|own| is_nearly_inside(&own.latest))
+                    .for_each(|own| own.prices.aim_further_in());
+            }
+            let is_still = !is_nearly_inside(&climbers[0].latest)
+                && (cost - before.cost).abs() <= 3e-6 * cost.abs()
                 && (violation - before.violation).abs() <= 1e-4 * violation;
             let is_last = stage + 1 >= STAGES.len()
                 && (!is_bound || violation == 0.0 && climbers[0].prices.excess < 1e-5);
@@ -227,8 +237,10 @@ impl Search {
                 break;
             }
         }
-        climbers.iter_mut().for_each(|climber| self.step_inside(climber));
-        done.extend(climbers.into_iter().map(|climber| climber.best));
+        done.extend(climbers.iter().map(|climber| climber.best.clone()));
+        let inside: Vec<Rated> =
+            climbers.iter().filter_map(|climber| self.step_inside(climber, &done)).collect();
+        done.extend(inside);
         done.sort_by(|a, b| a.standing.partial_cmp(&b.standing).unwrap_or(std::cmp::Ordering::Equal));
         done.truncate(kept);
         done
@@ -305,12 +317,16 @@ impl Search {
         }
     }
 
-    /// From a plan that is just past a limit, moves towards the best that is not until the limit holds.
-    fn step_inside(&self, climber: &mut Climber) {
-        if climber.latest.violation == 0.0 || climber.best.standing.violation > 0.0 {
-            return;
-        }
-        let inside = self.variables.read(&climber.best.plan);
+    /// From a plan that is just past a limit, moves towards the best of `others` that is not, until the limit holds.
+    fn step_inside(&self, climber: &Climber, others: &[Rated]) -> Option<Rated> {
+        let cheaper = |a: &Standing, b: &Standing| a.cost.total_cmp(&b.cost);
+        let sound = others
+            .iter()
+            .filter(|own| own.standing.violation == 0.0 && own.plan.levels == climber.plan.levels);
+        let inside = sound
+            .min_by(|a, b| cheaper(&a.standing, &b.standing))
+            .filter(|_| climber.latest.violation > 0.0)?;
+        let inside = self.variables.read(&inside.plan);
         let between = |halvings: i32| {
             let point = climber
                 .point
@@ -320,10 +336,8 @@ impl Search {
             self.lawful(point.collect(), &climber.plan)
         };
         let plans: Vec<Plan> = (1..=24).map(between).collect();
-        for (standing, plan) in self.rate(plans.iter()).into_iter().zip(plans) {
-            if standing < climber.best.standing {
-                climber.best = Rated { plan, standing };
-            }
-        }
+        let rated =
+            self.rate(plans.iter()).into_iter().zip(plans).map(|(standing, plan)| Rated { plan, standing });
+        rated.filter(|own| own.standing.violation == 0.0).min_by(|a, b| cheaper(&a.standing, &b.standing))
     }
 }

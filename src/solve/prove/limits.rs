@@ -5,7 +5,7 @@ use super::envelopes::Relaxed;
 use crate::engine::kernel::Cap;
 use crate::solve::bound::{Bound, Table, Weights};
 use crate::solve::frontier::Candidate;
-use crate::solve::prices::best_prices;
+use crate::solve::prices::{best_prices, only};
 
 /// Past this many, limits are checked on whole plans only.
 const MAX_PRICED_CAPS: usize = 16;
@@ -42,8 +42,7 @@ impl Prover<'_> {
     pub(super) fn bound_limits(&mut self, relaxed: &Relaxed) {
         self.bounds.on_limits.clear();
         for cap in self.priced_caps().to_vec() {
-            let alone: Vec<f64> =
-                (0..self.keeper.objective.len()).map(|metric| f64::from(metric == cap.metric)).collect();
+            let alone = only(cap.metric, self.keeper.objective.len());
             self.bound_infeasibility(relaxed, &Weights::of(&alone));
         }
     }

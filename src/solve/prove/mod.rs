@@ -13,7 +13,7 @@ use super::bound::{Bounds, Dominance, Dynamics};
 use super::climb::{Climb, Position};
 use super::control::Control;
 use super::frontier::{Collector, Frontier, dot};
-use super::prices::cheapest;
+use super::prices::{cheapest, only};
 use super::sweep::{Breadth, Sweep};
 use super::unit::Unit;
 use crate::model::lever::Level;
@@ -262,7 +262,7 @@ impl<'a> Prover<'a> {
 
     fn compare_labels(&mut self) {
         let (kernel, objective) = (self.unit.kernel, self.keeper.objective);
-        let alone = |metric: usize| (0..objective.len()).map(|other| f64::from(other == metric)).collect();
+        let alone = |metric: usize| only(metric, objective.len());
         let mut criteria: Vec<Vec<f64>> = self.unit.caps().iter().map(|cap| alone(cap.metric)).collect();
         match self.keeper.aim {
             Aim::AllUpTo(_) => criteria.extend((0..=kernel.shared_caps.len()).map(alone)),

@@ -137,3 +137,24 @@ fn a_faulty_dial_is_refused() {
     }
     assert_mentions(&folder.refusal(&["solve", ".", "--method=enumerate"]), &["is for levels"]);
 }
+
+#[test]
+fn every_seed_spends_a_binding_budget() {
+    // One dial rests on its bound with a steep slope, which can stall a descent just outside the budget.
+    let folder = scenario(
+        "difference",
+        100,
+        r#"dimensions.town = ["a", "b"]
+        parameters.seeded = { over = "town", values = [0.01, 0.001] }
+        compartments = { S = "1 - seeded", I = "seeded" }
+        flows.new = { from = "S", to = "I", amount = "0.4 * (1 - cut) * S * I" }
+        flows.recovery = { from = "I", rate = "0.2 + 0.1 * care" }
+        levers.care = { between = [0, 1], over = "town", every = 25, baseline = 0 }
+        levers.cut = { between = [0, 0.6], every = 20, baseline = 0 }
+        goal.minimize = "sum(total(new))"
+        goal.subject_to.budget = "total(cut ^ 2) + sum(total(care)) <= 15""#,
+    );
+    for seed in 0..6 {
+        assert_close(&folder.json(&["solve", ".", &format!("--seed={seed}")])["value"], 0.4758, 1e-3, seed);
+    }
+}

@@ -271,3 +271,27 @@ fn a_past_that_broke_a_rule_is_warned_of_and_does_not_block_today() {
     assert_eq!((&result["status"], &result["value"]), (&"feasible".into(), &2.0.into()));
     assert_mentions(&result["warnings"].to_string(), &["in the past", "min_dwell", "max_total"]);
 }
+
+#[test]
+fn an_allocation_is_held_through_its_period_across_windows() {
+    let folder = scenario(
+        "difference",
+        10,
+        r#"dimensions.town = ["a", "b"]
+        compartments.X = { over = "town", initial = 0 }
+        flows.care = { to = "X", amount = "min(beds, staff)" }
+        levers.beds = { share = 10, over = "town", once = true }
+        levers.staff = { share = 10, over = "town", integer = true, once = true, window = [5, 10] }
+        goal.maximize = "sum(final(X))""#,
+    );
+    folder.write("past.csv", "lever,town,from,to,value\nbeds,a,1,4,4\nbeds,b,1,4,6\n");
+    assert_close(
+        &folder.json(&["replan", ".", "--today=5", "--plan=past.csv"])["value"],
+        60.0,
+        1e-12,
+        "today",
+    );
+    let falling = ["--set=levers.staff.share=if(step < 9, 10, 4)", "--set=levers.beds.at_least=5"];
+    let result = folder.json(&[&["replan", ".", "--window=3", "--apply=2"], &falling[..]].concat());
+    assert_close(&result["value"], 24.0, 1e-12, "falling total");
+}
