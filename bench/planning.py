@@ -14,7 +14,7 @@ MAY = ("--variant=may", "--set=eps=[150,300,3]")
 DRAWS = f"--draws={england.DATA / 'draws50_may.csv'}"
 # Each peer, and how many times slower it is expected to be.
 PEERS = (("annealing", 50), ("ipopt", 10))
-PEER_SECONDS = 150
+PEER_SECONDS = 60
 
 
 def command(bench: Bench, name: str, country: str, *flags: str) -> Run:
