@@ -36,6 +36,10 @@ mod results;
 
 mod facade;
 
+// For the binary and the Python package. It is not a supported interface.
+#[doc(hidden)]
+pub mod cli;
+
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;

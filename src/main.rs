@@ -1,7 +1,5 @@
 //! The `epiplan` command.
 
-mod cli;
-
 fn main() -> std::process::ExitCode {
-    cli::run()
+    epiplan::cli::run(std::env::args_os()).into()
 }

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::FitOptions;
 use clap::Args;
-use epiplan::FitOptions;
 
 use super::arguments::Common;
 use super::progress::Line;

@@ -6,14 +6,14 @@ mod fit;
 mod progress;
 mod replan;
 
+use std::ffi::OsString;
 use std::io::Write;
-use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use crate::{ErrorKind, Options, Report, Scenario, Status};
 use arguments::{Cli, Command, Common, Search, Start};
 use clap::Parser;
-use epiplan::{ErrorKind, Options, Report, Scenario, Status};
 
 const OTHER: u8 = 1;
 const BAD_INPUT: u8 = 2;
@@ -30,8 +30,8 @@ impl Failure {
     }
 }
 
-impl From<epiplan::Error> for Failure {
-    fn from(error: epiplan::Error) -> Self {
+impl From<crate::Error> for Failure {
+    fn from(error: crate::Error) -> Self {
         Self {
             code: if error.kind() == ErrorKind::Input { BAD_INPUT } else { OTHER },
             text: error.to_string(),
@@ -39,12 +39,13 @@ impl From<epiplan::Error> for Failure {
     }
 }
 
-pub fn run() -> ExitCode {
-    ExitCode::from(execute(Cli::parse().command).unwrap_or_else(|Failure { code, text }| {
+/// Runs the command line `arguments`, of which the first is the program's name, and gives the exit code.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    execute(Cli::parse_from(arguments).command).unwrap_or_else(|Failure { code, text }| {
         // If standard error is closed too, the exit code is all that can be told.
         let _ = writeln!(std::io::stderr(), "{text}");
         code
-    }))
+    })
 }
 
 fn execute(command: Command) -> Result<u8, Failure> {
@@ -72,19 +73,19 @@ fn execute(command: Command) -> Result<u8, Failure> {
     }
 }
 
-fn load(common: &Common) -> Result<Scenario, epiplan::Error> {
+fn load(common: &Common) -> Result<Scenario, crate::Error> {
     let scenario = common.data.iter().try_fold(Scenario::load(&common.scenario)?, Scenario::data)?;
     let scenario = common.draws.iter().try_fold(scenario, Scenario::draws)?;
     let scenario = common.variant.iter().try_fold(scenario, |scenario, name| scenario.variant(name))?;
     common.set.iter().try_fold(scenario, |scenario, (name, value)| scenario.set(name, value))
 }
 
-fn load_from(common: &Common, start: &Start) -> Result<Scenario, epiplan::Error> {
+fn load_from(common: &Common, start: &Start) -> Result<Scenario, crate::Error> {
     start.state.iter().try_fold(load(common)?, Scenario::state)
 }
 
 /// Ctrl-C stops the search that is given these.
-fn search_options(common: &Common, start: &Start, search: &Search) -> Result<Options, epiplan::Error> {
+fn search_options(common: &Common, start: &Start, search: &Search) -> Result<Options, crate::Error> {
     let mut options = options(common, start);
     options.gap = search.gap.unwrap_or(options.gap);
     options.search_draws = search.search_draws.unwrap_or(options.search_draws);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use epiplan::{Options, Progress};
+use crate::{Options, Progress};
 use indicatif::{ProgressBar, ProgressStyle};
 
 /// Drawn only when standard error is a terminal, and cleared when dropped.

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::ReplanOptions;
 use clap::Args;
-use epiplan::ReplanOptions;
 
 use super::arguments::{Common, Out, Search, Start};
 use super::progress::Line;

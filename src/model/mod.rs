@@ -140,6 +140,11 @@ impl Sense {
         }
     }
 
+    /// The room left before the limit; below zero past it.
+    pub fn slack(self, value: f64, limit: f64) -> f64 {
+        self.signs().iter().map(|sign| sign * (limit - value) + 0.0).fold(f64::INFINITY, f64::min)
+    }
+
     pub fn words(self) -> &'static str {
         match self {
             Self::AtMost => "at most",

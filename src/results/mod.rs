@@ -2,19 +2,22 @@
 
 mod check;
 mod fairness;
-mod files;
 pub(crate) mod fit;
 mod grid;
 mod json;
+pub(crate) mod publish;
 mod rows;
 mod summary;
+pub(crate) mod table;
+mod tables;
 mod trajectory;
+mod workbook;
 
-use std::path::Path;
 use std::sync::Arc;
 
 pub use check::Check;
 use indexmap::IndexMap;
+use publish::{Publish, published};
 use serde::Serialize;
 
 use crate::error::Result;
@@ -291,21 +294,28 @@ impl Report {
         let at = self.model.outcomes.iter().position(|outcome| outcome.name == name)?;
         Some(&self.assessment.outcomes.get(at)?.values)
     }
+}
 
-    /// Whatever the reader should know before relying on the result.
-    pub fn warnings(&self) -> &[String] {
+published!(Report);
+
+impl Publish for Report {
+    fn json(&self) -> serde_json::Value {
+        json::report(self)
+    }
+
+    fn answer(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn notes(&self) -> &[String] {
         &self.warnings
     }
 
-    /// The whole result, as `--json` prints it.
-    pub fn to_json(&self) -> String {
-        format!("{:#}", json::report(self))
+    fn tables(&self) -> Vec<table::Table<'_>> {
+        tables::all(self)
     }
 
-    /// Writes `result.json`, `plan.csv` and `trajectory.csv` into `folder`, and with draws `outcomes.csv`,
-    /// each whole or not at all.
-    pub fn write(&self, folder: impl AsRef<Path>) -> Result<()> {
-        let folder = folder.as_ref();
-        crate::workers::run(None, || files::write(self, folder))
+    fn page(&self) -> maud::Markup {
+        maud::html! {}
     }
 }

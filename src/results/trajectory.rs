@@ -1,16 +1,14 @@
 //! `trajectory.csv`: the course of a run, with bands if there are draws.
 
-use std::io::Write;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use serde_json::Value;
 
-use super::files::used_dimensions;
+use super::table::{Cell, Rows};
+use super::tables::LabelColumns;
 use crate::engine::program::{Program, Request};
 use crate::engine::reference::{self, Recorder};
 use crate::error::Result;
-use crate::input::label::guard;
 use crate::model::arithmetic::Binary;
 use crate::model::array::{Array, Axis};
 use crate::model::calendar::End;
@@ -61,41 +59,33 @@ fn variables(model: &mut Model) -> Result<Vec<(String, NodeId)>> {
     Ok(variables)
 }
 
-struct Rows<'a> {
+struct Course<'a> {
     model: &'a Model,
     variables: &'a [(String, NodeId)],
-    dimensions: Vec<usize>,
-    table: csv::Writer<&'a mut dyn Write>,
+    labels: LabelColumns<'a>,
+    rows: &'a mut dyn Rows,
 }
 
-impl Rows<'_> {
+impl Course<'_> {
     /// `figures` has those of each element in turn. After the last step there are only compartments.
     fn write<F: IntoIterator<Item = f64>>(
         &mut self,
         step: usize,
         figures: impl IntoIterator<Item = F>,
-    ) -> csv::Result<()> {
-        let Self { model, table, .. } = self;
-        let date = model.calendar.date(step, End::First).map(|date| date.to_string());
-        let when: Vec<String> = [(step + 1).to_string()].into_iter().chain(date).collect();
+    ) -> Written {
+        let model = self.model;
+        let date = model.calendar.date(step, End::First).map(Cell::Date);
         let shown = if step < model.steps() { usize::MAX } else { model.compartments().count() };
         let elements = self.variables.iter().take(shown).flat_map(|(name, node)| {
             let shape = &model.graph[*node].shape;
             (0..shape.size()).map(move |element| (name, shape, element))
         });
-        for ((name, shape, element), figures) in elements.zip(figures) {
-            when.iter().chain([name]).try_for_each(|field| table.write_field(field))?;
-            for &dimension in &self.dimensions {
-                let (axis, labels) = (Axis::rows(dimension), &model.dimensions[dimension].labels);
-                let label =
-                    shape.has(axis).then(|| guard(&labels[element / shape.stride(axis) % labels.len()]));
-                table.write_field(label.unwrap_or_default())?;
-            }
-            let text =
-                |value: f64| if value.is_finite() { Value::from(value).to_string() } else { String::new() };
-            table.write_record(figures.into_iter().map(text))?;
-        }
-        Ok(())
+        elements.zip(figures).try_for_each(|((name, shape, element), figures)| {
+            let place = [Cell::from(step + 1)].into_iter().chain(date.clone()).chain([name.as_str().into()]);
+            self.rows.row(
+                place.chain(self.labels.labels(shape, element)).chain(figures.into_iter().map(Cell::from)),
+            )
+        })
     }
 
     fn single(&mut self, plan: &Plan, nodes: &[NodeId]) -> Written {
@@ -148,23 +138,18 @@ impl Rows<'_> {
     }
 }
 
-pub(super) fn write(model: &Model, plan: Option<&Plan>, out: &mut dyn Write) -> Written {
+pub(super) fn write(model: &Model, plan: Option<&Plan>, rows: &mut dyn Rows) -> Written {
     let mut model = model.clone();
     let variables = variables(&mut model)?;
     let nodes: Vec<NodeId> = variables.iter().map(|(_, node)| *node).collect();
-    let dimensions = used_dimensions(&model, nodes.iter().map(|node| &model.graph[*node].shape));
-    let mut headings = vec!["step".to_owned()];
-    headings.extend(model.calendar.start.map(|_| "date").into_iter().chain(["variable"]).map(str::to_owned));
-    headings
-        .extend(dimensions.iter().map(|at| model.dimensions[*at].name.clone()).chain(["value".to_owned()]));
-    headings.extend(model.draws.iter().flat_map(|_| BANDS).map(|level| format!("q{level}")));
-    let mut rows =
-        Rows { model: &model, variables: &variables, dimensions, table: csv::Writer::from_writer(out) };
-    rows.table.write_record(headings)?;
+    let labels = LabelColumns::new(&model, nodes.iter().map(|node| &model.graph[*node].shape));
+    let headings = ["step"].into_iter().chain(model.calendar.start.map(|_| "date")).chain(["variable"]);
+    let headings = headings.chain(labels.headings()).chain(["value"]).map(str::to_owned);
+    rows.row(headings.chain(model.draws.iter().flat_map(|_| BANDS).map(|level| format!("q{level}"))))?;
+    let mut course = Course { model: &model, variables: &variables, labels, rows };
     match (plan, &model.draws) {
-        (Some(plan), Some(draws)) => rows.bands(plan, &nodes, draws)?,
-        (Some(plan), None) => rows.single(plan, &nodes)?,
-        (None, _) => {}
+        (Some(plan), Some(draws)) => course.bands(plan, &nodes, draws),
+        (Some(plan), None) => course.single(plan, &nodes),
+        (None, _) => Ok(()),
     }
-    Ok(rows.table.flush()?)
 }

@@ -1,22 +1,19 @@
 //! A backtest as JSON, as a summary and as a table.
 
 use std::fmt::{self, Display, Formatter};
-use std::io::Write;
-use std::path::Path;
 use std::sync::Arc;
 
 use serde_json::{Value, json};
 
 use super::day_name;
-use super::files::{band, band_columns, cell};
 use super::summary::{percent, section, short, warnings};
-use crate::error::Result;
+use super::tables::{band, band_columns};
 use crate::fit::backtest::{Errors, Trial};
-use crate::input::label::guard;
 use crate::model::Model;
 use crate::model::calendar::When;
 use crate::model::calibration::FitMethod;
-use crate::output::{Written, write_all};
+use crate::results::publish::{Publish, published};
+use crate::results::table::{Cell, Table};
 use crate::results::{FORMAT, Provenance};
 use crate::solve::control::Stop;
 
@@ -45,26 +42,22 @@ fn figures(trial: &Trial) -> impl Iterator<Item = f64> {
     [trial.observed, trial.no_change].into_iter().chain(band(&trial.prediction))
 }
 
-impl Backtest {
-    /// Whatever the reader should know before relying on the result.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
-    }
+published!(Backtest);
 
-    /// The whole result, as `--json` prints it.
-    pub fn to_json(&self) -> String {
+impl Publish for Backtest {
+    fn json(&self) -> Value {
         let errors = self.errors.iter().map(|Errors { series, horizon, forecast, no_change }| {
             json!({ "series": series, "horizon": horizon, "forecast": forecast, "no_change": no_change })
         });
         let forecasts = self.trials.iter().map(|trial| {
             let place = [
-                ("until", json!(self.until(trial))),
+                ("until", json!(self.until(trial).to_string())),
                 ("horizon", json!(trial.horizon)),
                 ("series", json!(trial.series)),
             ];
             place.into_iter().chain(figure_columns().zip(figures(trial).map(Value::from))).collect::<Value>()
         });
-        let result = json!({
+        json!({
             "format": FORMAT,
             "command": "backtest",
             "title": self.model.title,
@@ -77,31 +70,39 @@ impl Backtest {
             "forecasts": forecasts.collect::<Value>(),
             "warnings": self.warnings,
             "provenance": self.provenance,
-        });
-        format!("{result:#}")
+        })
     }
 
-    /// Writes `result.json` and `backtest.csv` into `folder`, each whole or not at all.
-    pub fn write(&self, folder: impl AsRef<Path>) -> Result<()> {
-        let result = |out: &mut dyn Write| Ok(writeln!(out, "{}", self.to_json())?);
-        write_all(
-            folder.as_ref(),
-            &[("backtest.csv", &|out| self.write_trials(out)), ("result.json", &result)],
-        )
+    fn answer(&self) -> Vec<String> {
+        Vec::new()
     }
 
-    fn until(&self, trial: &Trial) -> String {
-        day_name(&self.model.calendar, trial.cut_off).to_string()
+    fn notes(&self) -> &[String] {
+        &self.warnings
     }
 
-    fn write_trials(&self, out: &mut dyn Write) -> Written {
-        let mut table = csv::Writer::from_writer(out);
-        table.write_record(["until", "horizon", "series"].into_iter().chain(figure_columns()))?;
-        for trial in &self.trials {
-            let place = [self.until(trial), trial.horizon.to_string(), guard(&trial.series)];
-            table.write_record(place.into_iter().chain(figures(trial).map(cell)))?;
-        }
-        Ok(table.flush()?)
+    fn tables(&self) -> Vec<Table<'_>> {
+        vec![Table::file("backtest", |rows| {
+            rows.row(["until", "horizon", "series"].into_iter().chain(figure_columns()))?;
+            self.trials.iter().try_for_each(|trial| {
+                let place = [
+                    self.until(trial).into(),
+                    Cell::Whole(trial.horizon.into()),
+                    trial.series.as_str().into(),
+                ];
+                rows.row(place.into_iter().chain(figures(trial).map(Cell::from)))
+            })
+        })]
+    }
+
+    fn page(&self) -> maud::Markup {
+        maud::html! {}
+    }
+}
+
+impl Backtest {
+    fn until(&self, trial: &Trial) -> When {
+        day_name(&self.model.calendar, trial.cut_off)
     }
 }
 

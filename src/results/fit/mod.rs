@@ -1,17 +1,17 @@
 //! The results of a fit and of a backtest.
 
 mod backtest;
-mod files;
 mod json;
 mod summary;
+mod tables;
 
-use std::path::Path;
 use std::sync::Arc;
 
 pub use backtest::Backtest;
 
 use super::Provenance;
-use crate::error::Result;
+use super::publish::{Publish, published};
+use super::table::Table;
 use crate::fit::Fitted;
 use crate::fit::appraisal::Appraisal;
 use crate::fit::predict::Prediction;
@@ -54,21 +54,6 @@ impl Fit {
         Some(&self.fitted.best().0[parameter.coordinates.clone()])
     }
 
-    /// Whatever the reader should know before relying on the result.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
-    }
-
-    /// The whole result, as `--json` prints it.
-    pub fn to_json(&self) -> String {
-        format!("{:#}", json::fit(self))
-    }
-
-    /// Writes `result.json`, the draws, the fitted series and the forecast into `folder`, each whole or not at all.
-    pub fn write(&self, folder: impl AsRef<Path>) -> Result<()> {
-        files::write(self, folder.as_ref())
-    }
-
     /// For each coordinate; `None` with a single draw.
     fn spreads(&self) -> Option<Vec<Spread>> {
         let draws = &self.fitted.sample().draws;
@@ -80,6 +65,34 @@ impl Fit {
             Spread { mean: centre, sd: mean(&squares, &draws.weights).sqrt(), quantiles }
         };
         (draws.len() > 1).then(|| (0..self.model.coordinates.len()).map(spread).collect())
+    }
+}
+
+published!(Fit);
+
+impl Publish for Fit {
+    fn json(&self) -> serde_json::Value {
+        json::fit(self)
+    }
+
+    fn answer(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn notes(&self) -> &[String] {
+        &self.warnings
+    }
+
+    fn tables(&self) -> Vec<Table<'_>> {
+        tables::all(self)
+    }
+
+    fn attachments(&self) -> Vec<(&'static str, serde_json::Value)> {
+        vec![("arviz.json", json::arviz(self))]
+    }
+
+    fn page(&self) -> maud::Markup {
+        maud::html! {}
     }
 }
 
