@@ -32,6 +32,8 @@ mod fit;
 
 mod replan;
 
+mod sweep;
+
 mod results;
 
 mod facade;
@@ -49,8 +51,10 @@ mod testing;
 pub use error::{Error, ErrorKind};
 pub use facade::fit::{FitOptions, FitProgress};
 pub use facade::replan::ReplanOptions;
+pub use facade::sweep::SweepOptions;
 pub use facade::{Options, Progress, Scenario};
 pub use model::calibration::FitMethod;
 pub use results::fit::{Backtest, Fit};
+pub use results::sweep::Sweep;
 pub use results::{Check, Report, Status};
 pub use solve::method::Method;

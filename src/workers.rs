@@ -15,3 +15,8 @@ pub(crate) fn run<T: Send>(threads: Option<usize>, work: impl FnOnce() -> Result
         rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(STACK_BYTES).build();
     pool.map_err(|error| Error::other(format!("cannot start threads: {error}")))?.install(work)
 }
+
+/// Runs `work` once on each of `threads` new threads, which may each start a pool of their own.
+pub(crate) fn each_on_a_thread(threads: usize, work: impl Fn(usize) -> Result<()> + Sync) -> Result<()> {
+    run(Some(threads), || rayon::broadcast(|thread| work(thread.index())).into_iter().collect())
+}

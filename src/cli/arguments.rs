@@ -54,6 +54,8 @@ pub enum Command {
     },
     /// Plan a window, apply its first steps, take in new data, and plan again
     Replan(super::replan::Arguments),
+    /// Solve at each point of a grid of settings, for trade-off curves and sensitivity
+    Sweep(super::sweep::Arguments),
 }
 
 #[derive(Args)]
@@ -117,14 +119,22 @@ pub struct Start {
 
 #[derive(Args)]
 pub struct Out {
-    /// Write result.json, plan.csv and trajectory.csv into this folder
+    /// Write result.json, report.html and the tables into this folder
     #[arg(long = "out", value_name = "DIR")]
     pub folder: Option<PathBuf>,
+    /// Write the result as a workbook, with a sheet for each table
+    #[arg(long, value_name = "FILE.xlsx", value_parser = workbook)]
+    pub xlsx: Option<PathBuf>,
 }
 
-fn setting(text: &str) -> Result<(String, String), &'static str> {
+pub fn setting(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE, as in budget=5")?;
     Ok((name.to_owned(), value.to_owned()))
+}
+
+/// The ending guards against taking the scenario, or a table, for the file to write.
+fn workbook(text: &str) -> Result<PathBuf, &'static str> {
+    text.to_lowercase().ends_with(".xlsx").then(|| text.into()).ok_or("give a file whose name ends in .xlsx")
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

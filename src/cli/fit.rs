@@ -1,13 +1,11 @@
 //! `fit`.
 
-use std::path::PathBuf;
-
 use crate::FitOptions;
 use clap::Args;
 
-use super::arguments::Common;
+use super::arguments::{Common, Out};
 use super::progress::Line;
-use super::{Failure, load, show, stop_on_ctrl_c, warn_if_quiet};
+use super::{Failure, deliver, load, stop_on_ctrl_c};
 
 #[derive(Args)]
 #[command(mut_arg("time_limit", |flag| flag.help("Stop with the draws so far [default: 3600]")))]
@@ -21,7 +19,7 @@ pub struct Arguments {
     #[arg(long, value_name = "DATE")]
     until: Option<String>,
     /// Go on from the checkpoint that abc left in --out
-    #[arg(long, requires = "out")]
+    #[arg(long, requires = "folder")]
     resume: bool,
     /// Fit at each cut-off in this range of dates or steps, and score the forecasts
     #[arg(long, value_name = "FIRST..LAST", value_parser = range, conflicts_with_all = ["until", "resume"])]
@@ -38,9 +36,8 @@ pub struct Arguments {
         requires = "backtest"
     )]
     horizons: Vec<u32>,
-    /// Write result.json, draws.csv, the fitted series and the forecast into this folder
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    #[command(flatten)]
+    out: Out,
 }
 
 fn range(text: &str) -> Result<(String, String), &'static str> {
@@ -54,24 +51,21 @@ pub fn run(arguments: Arguments) -> Result<u8, Failure> {
     let scenario = load(&common)?;
     let mut options = FitOptions::default();
     options.method = method.as_deref().map(str::parse).transpose()?;
-    (options.until, options.resume, options.checkpoints) = (until, resume, out.clone());
+    (options.until, options.resume, options.checkpoints) = (until, resume, out.folder.clone());
     (options.threads, options.seed) = (common.threads, common.seed);
     options.time_limit = common.time_limit.unwrap_or(options.time_limit);
     stop_on_ctrl_c(&options.interrupt);
     let line = Line::new("fitting", common.quiet);
     options.progress = line.teller(|progress| format!("{progress}  (Ctrl-C keeps the draws so far)"));
 
-    // As for a plan, a failure to write does not lose what is printed.
-    let (written, json, summary, warnings) = if let Some((first, last)) = backtest {
-        let result = scenario.backtest([&first, &last], every, &horizons, &options)?;
-        (out.map(|out| result.write(out)), result.to_json(), result.to_string(), result.warnings().to_vec())
+    if let Some((first, last)) = backtest {
+        let backtest = scenario.backtest([&first, &last], every, &horizons, &options);
+        drop(line);
+        deliver(&common, &backtest?, &out)?;
     } else {
-        let result = scenario.fit(&options)?;
-        (out.map(|out| result.write(out)), result.to_json(), result.to_string(), result.warnings().to_vec())
-    };
-    drop(line);
-    show(&common, || json.clone(), || summary.clone())?;
-    warn_if_quiet(&common, &warnings);
-    written.transpose()?;
+        let fit = scenario.fit(&options);
+        drop(line);
+        deliver(&common, &fit?, &out)?;
+    }
     Ok(0)
 }

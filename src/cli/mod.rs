@@ -5,14 +5,17 @@ mod examples;
 mod fit;
 mod progress;
 mod replan;
+mod sweep;
 
 use std::ffi::OsString;
+use std::fmt::Display;
 use std::io::Write;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use crate::results::publish::{self, Publish};
 use crate::{ErrorKind, Options, Report, Scenario, Status};
-use arguments::{Cli, Command, Common, Search, Start};
+use arguments::{Cli, Command, Common, Out, Search, Start};
 use clap::Parser;
 
 const OTHER: u8 = 1;
@@ -25,7 +28,7 @@ struct Failure {
 }
 
 impl Failure {
-    fn new(code: u8, message: impl std::fmt::Display) -> Self {
+    fn new(code: u8, message: impl Display) -> Self {
         Self { code, text: format!("error: {message}") }
     }
 }
@@ -58,17 +61,18 @@ fn execute(command: Command) -> Result<u8, Failure> {
         }
         Command::Simulate { common, plan, start, out } => {
             let report = load_from(&common, &start)?.simulate(plan.as_deref(), &options(&common, &start))?;
-            deliver(&common, &report, out.folder.as_deref())
+            deliver_plan(&common, &report, &out)
         }
         Command::Fit(arguments) => fit::run(arguments),
         Command::Replan(arguments) => replan::run(arguments),
+        Command::Sweep(arguments) => sweep::run(arguments),
         Command::Solve { common, search, start, out } => {
             let scenario = load_from(&common, &start)?;
             let mut options = search_options(&common, &start, &search)?;
             let line = progress::Line::start(&mut options, common.quiet);
             let report = scenario.solve(&options);
             drop(line);
-            deliver(&common, &report?, out.folder.as_deref())
+            deliver_plan(&common, &report?, &out)
         }
     }
 }
@@ -115,11 +119,16 @@ fn stop_on_ctrl_c(interrupt: &Arc<AtomicBool>) {
 }
 
 /// Prints and writes the result, so that a failure of one does not lose the other.
-fn deliver(common: &Common, report: &Report, out: Option<&std::path::Path>) -> Result<u8, Failure> {
-    let written = out.map(|folder| report.write(folder)).transpose();
-    show(common, || report.to_json(), || report.to_string())?;
-    warn_if_quiet(common, report.warnings());
-    written?;
+fn deliver(common: &Common, result: &(impl Publish + Display), out: &Out) -> Result<(), Failure> {
+    let files = out.folder.iter().try_for_each(|folder| publish::write(result, folder));
+    let workbook = out.xlsx.iter().try_for_each(|file| publish::write_workbook(result, file));
+    show(common, || format!("{:#}", result.json()), || result.to_string())?;
+    warn_if_quiet(common, result.notes());
+    Ok(files.and(workbook)?)
+}
+
+fn deliver_plan(common: &Common, report: &Report, out: &Out) -> Result<u8, Failure> {
+    deliver(common, report, out)?;
     Ok(if matches!(report.status(), Status::Infeasible | Status::Unknown) { NO_PLAN } else { 0 })
 }
 

@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::arguments::{Common, Out, Search, Start};
 use super::progress::Line;
-use super::{Failure, deliver, load_from, search_options};
+use super::{Failure, deliver_plan, load_from, search_options};
 
 /// The first five flags set the keys of the same names under `[replan]`.
 #[derive(Args)]
@@ -58,12 +58,14 @@ pub fn run(arguments: Arguments) -> Result<u8, Failure> {
     let scenario =
         given.try_fold(load_from(&common, &start)?, |scenario, (key, value)| scenario.set(key, &value))?;
     let line = Line::new("planning", common.quiet);
-    let mut options = ReplanOptions::default();
-    options.search = search_options(&common, &start, &search)?;
-    (options.past, options.checkpoints, options.resume) = (plan, out.folder.clone(), resume);
-    options.progress =
-        line.teller(|step| format!("planning step {step}  (Ctrl-C keeps the steps before it)"));
+    let options = ReplanOptions {
+        search: search_options(&common, &start, &search)?,
+        past: plan,
+        checkpoints: out.folder.clone(),
+        resume,
+        progress: line.teller(|step| format!("planning step {step}  (Ctrl-C keeps the steps before it)")),
+    };
     let report = scenario.replan(&options);
     drop(line);
-    deliver(&common, &report?, out.folder.as_deref())
+    deliver_plan(&common, &report?, &out)
 }

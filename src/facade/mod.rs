@@ -3,6 +3,7 @@
 pub(crate) mod fit;
 mod options;
 pub(crate) mod replan;
+pub(crate) mod sweep;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use std::time::Instant;
 
 pub use options::{Options, Progress};
 use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
 
 use crate::error::{Error, Result};
 use crate::input::files::Files;
@@ -112,58 +114,93 @@ impl Scenario {
 
     /// Runs the plan in a `plan.csv` or `result.json` file, or else the baseline plan.
     pub fn simulate(&self, plan: Option<&Path>, options: &Options) -> Result<Report> {
-        self.report(options, |model, mut files| {
-            let levels = plan.map_or_else(
-                || Ok(Plan::baseline(&model)),
-                |path| plan_file::read(&model, path, model.steps(), &mut files),
-            )?;
-            let (warnings, provenance) = self.provenance(
-                files,
-                options,
-                [
-                    ("plan", json!(plan.map(|path| path.display().to_string()))),
-                    ("correct", json!(options.correct)),
-                ],
-            );
-            Report::of_simulation(model, levels, warnings, provenance)
-        })
+        self.report(options, |model, files| self.run_file(model, files, plan, options))
+    }
+
+    fn run_file(
+        &self,
+        model: Arc<Model>,
+        mut files: Files,
+        path: Option<&Path>,
+        options: &Options,
+    ) -> Result<Report> {
+        let plan = path.map_or_else(
+            || Ok(Plan::baseline(&model)),
+            |path| plan_file::read(&model, path, model.steps(), &mut files),
+        )?;
+        self.run_plan(model, files, plan, path.map(|path| path.display().to_string()), options)
+    }
+
+    fn run_plan(
+        &self,
+        model: Arc<Model>,
+        files: Files,
+        plan: Plan,
+        source: Option<String>,
+        options: &Options,
+    ) -> Result<Report> {
+        let own = [("plan", json!(source)), ("correct", json!(options.correct))];
+        let (warnings, provenance) = self.provenance(files, options, own);
+        Report::of_simulation(model, plan, warnings, provenance)
     }
 
     /// Finds the best plan.
     pub fn solve(&self, options: &Options) -> Result<Report> {
         options.check()?;
-        let deadline = Instant::now().checked_add(options.time_limit);
-        self.report(options, |model, mut files| {
-            let (model, others) = split_draws(model, options)?;
-            let sign = model.goal.as_ref().map_or(1.0, Goal::sign);
-            let progress = |value: f64, bound: f64| {
-                let [value, bound] = [value, bound].map(|figure| figure.is_finite().then_some(sign * figure));
-                let gap = value.zip(bound).and_then(|(value, bound)| solve::relative_gap(value, bound));
-                options.progress.iter().for_each(|tell| tell(Progress { value, bound, gap }));
+        let started = Instant::now();
+        self.report(options, |model, files| self.search(model, files, options, started))
+    }
+
+    fn search(
+        &self,
+        model: Arc<Model>,
+        mut files: Files,
+        options: &Options,
+        started: Instant,
+    ) -> Result<Report> {
+        let deadline = started.checked_add(options.time_limit);
+        let (model, others) = split_draws(model, options)?;
+        let sign = model.goal.as_ref().map_or(1.0, Goal::sign);
+        let progress = |value: f64, bound: f64| {
+            let [value, bound] = [value, bound].map(|figure| figure.is_finite().then_some(sign * figure));
+            let gap = value.zip(bound).and_then(|(value, bound)| solve::relative_gap(value, bound));
+            options.progress.iter().for_each(|tell| tell(Progress { value, bound, gap }));
+        };
+        let control = options.control(deadline, &progress);
+        let (mut solution, mut fairness) = solve::solve_with_price(&model, options.method, &control)?;
+        if others.is_some() && (solution.bound.is_some() || solution.is_infeasible()) {
+            // What was proved of a sample is not proved of the draws that were given.
+            let verdict = match (solution.stopped, &solution.plan) {
+                (Stop::Proved, Some(_)) => "the plan is proved optimal",
+                (Stop::Proved, None) => "no plan exists",
+                _ => "there is a bound",
             };
-            let control = options.control(deadline, &progress);
-            let (mut solution, mut fairness) = solve::solve_with_price(&model, options.method, &control)?;
-            if others.is_some() && (solution.bound.is_some() || solution.is_infeasible()) {
-                // What was proved of a sample is not proved of the draws that were given.
-                let verdict = match (solution.stopped, &solution.plan) {
-                    (Stop::Proved, Some(_)) => "the plan is proved optimal",
-                    (Stop::Proved, None) => "no plan exists",
-                    _ => "there is a bound",
-                };
-                files.warn(format!("{verdict} for the {} draws searched, which says nothing certain of them all; --search-draws uses more", options.search_draws));
-                solution.bound = None;
-                solution.stopped = if solution.stopped == Stop::Proved { Stop::Finished } else { solution.stopped };
-            }
-            if let Some(own) = fairness.as_mut().filter(|own| others.is_some() && own.stopped == Stop::Proved) {
-own.stopped = Stop::Finished;
-}
-            let clash = solution.is_infeasible().then(|| Clash::find(&model, &control)).transpose()?;
-            let (warnings, provenance) = self.provenance(files, options, options.settings());
-            let mut report = Report::of_solution(model, solution, clash, warnings, provenance);
-            report.fairness = fairness;
-            others.into_iter().for_each(|(others, searched)| report.check_on(others, searched));
-            Ok(report)
-        })
+            files.warn(format!("{verdict} for the {} draws searched, which says nothing certain of them all; --search-draws uses more", options.search_draws));
+            solution.bound = None;
+            solution.stopped =
+                if solution.stopped == Stop::Proved { Stop::Finished } else { solution.stopped };
+        }
+        if let Some(own) = fairness.as_mut().filter(|own| others.is_some() && own.stopped == Stop::Proved) {
+            own.stopped = Stop::Finished;
+        }
+        let clash = solution.is_infeasible().then(|| Clash::find(&model, &control)).transpose()?;
+        let (warnings, provenance) = self.provenance(files, options, options.settings());
+        let mut report = Report::of_solution(model, solution, clash, warnings, provenance);
+        report.fairness = fairness;
+        others.into_iter().for_each(|(others, searched)| report.check_on(others, searched));
+        Ok(report)
+    }
+
+    /// With the variants in `names`, as in `A+B`, applied before the settings so far. `base` names none.
+    fn beneath_settings(mut self, names: &str) -> Result<Self> {
+        let known = settings::variant_names(&self.document)?;
+        let is_known = |name: &str| known.iter().any(|own| own.eq_ignore_ascii_case(name));
+        let names = if is_known(names) { vec![names] } else { names.split('+').map(str::trim).collect() };
+        let settings = std::mem::take(&mut self.settings);
+        let mut names = names.into_iter().filter(|name| *name != "base" || is_known(name));
+        let scenario = names.try_fold(self, Self::variant)?;
+        let mut settings = settings.iter().filter_map(|setting| setting.split_once('='));
+        settings.try_fold(scenario, |scenario, (name, value)| scenario.set(name, value))
     }
 
     pub(crate) fn compile(&self) -> Result<(Arc<Model>, Files)> {
@@ -246,6 +283,13 @@ own.stopped = Stop::Finished;
         if restarts.is_empty() { Ok(model) } else { model.restarted(&restarts).map(Arc::new) }
     }
 
+    /// The model that plans are made for and judged on.
+    fn ready(&self, options: &Options) -> Result<(Arc<Model>, Files)> {
+        let (model, mut files) =
+            Self { restarts: self.restarts || options.correct, ..self.clone() }.compile()?;
+        Ok((self.started(model, options, &mut files)?, files))
+    }
+
     fn report(
         &self,
         options: &Options,
@@ -253,9 +297,8 @@ own.stopped = Stop::Finished;
     ) -> Result<Report> {
         let started = Instant::now();
         let mut report = workers::run(options.threads, || {
-            let (model, mut files) =
-                Self { restarts: self.restarts || options.correct, ..self.clone() }.compile()?;
-            work(self.started(model, options, &mut files)?, files)
+            let (model, files) = self.ready(options)?;
+            work(model, files)
         })?;
         report.seconds = started.elapsed().as_secs_f64();
         Ok(report)
@@ -284,6 +327,11 @@ own.stopped = Stop::Finished;
         };
         (files.warnings.into_iter().collect(), provenance)
     }
+}
+
+/// Stands for all the inputs and settings in `binding`.
+fn fingerprint(binding: &Value) -> String {
+    Sha256::digest(binding.to_string()).iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// The draws that a search leaves out, and the places of those that it uses.

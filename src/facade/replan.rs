@@ -5,9 +5,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use serde_json::json;
-use sha2::{Digest, Sha256};
 
-use super::{Options, Scenario};
+use super::{Options, Scenario, fingerprint};
 use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::model::{Knowledge, Model, Varying};
@@ -97,8 +96,7 @@ impl Scenario {
                 !["time_limit", "memory_limit", "data", "draws", "state", "past"].contains(&key.as_str())
             });
             let inputs: Vec<&String> = provenance.inputs.values().collect();
-            let digest = Sha256::digest(json!([binding, inputs, search.seed]).to_string());
-            let fingerprint = &digest.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
+            let fingerprint = &fingerprint(&json!([binding, inputs, search.seed]));
             let replan = Replan {
                 model: &model,
                 known_at: &known_at,
@@ -124,7 +122,7 @@ impl Scenario {
     }
 
     /// The variant that stands in for the world, at its own values.
-    fn reality(&self, variant: &str, planned: &Model) -> Result<(Arc<Model>, Files)> {
+    pub(super) fn reality(&self, variant: &str, planned: &Model) -> Result<(Arc<Model>, Files)> {
         let (reality, files) = self.clone().variant(variant)?.compile_with(&Knowledge::default())?;
         let outline = |model: &Model| {
             let levels = |choose: Option<usize>| choose.map(|own| model.dimensions[own].labels.clone());

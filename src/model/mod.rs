@@ -109,6 +109,14 @@ pub(crate) struct Quantity {
     pub node: NodeId,
 }
 
+impl Quantity {
+    /// Its title, or else its name, and its unit.
+    pub fn caption(&self) -> String {
+        let title = self.title.as_ref().unwrap_or(&self.name);
+        self.unit.as_ref().map_or_else(|| title.clone(), |unit| format!("{title} ({unit})"))
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Goal {
     pub text: String,

@@ -8,9 +8,11 @@ mod json;
 pub(crate) mod publish;
 mod rows;
 mod summary;
+pub(crate) mod sweep;
 pub(crate) mod table;
 mod tables;
 mod trajectory;
+pub(crate) mod words;
 mod workbook;
 
 use std::sync::Arc;

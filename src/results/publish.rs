@@ -10,6 +10,7 @@ use super::table::Table;
 use super::workbook;
 use crate::error::Result;
 use crate::output::{Output, Written, write_all};
+use crate::workers;
 
 pub(crate) trait Publish: Sync {
     fn json(&self) -> Value;
@@ -33,7 +34,11 @@ pub(crate) trait Publish: Sync {
 
 type Fill<'a> = Box<dyn Fn(&mut dyn Write) -> Written + 'a>;
 
-pub(super) fn write(result: &dyn Publish, folder: &Path) -> Result<()> {
+pub(crate) fn write(result: &dyn Publish, folder: &Path) -> Result<()> {
+    workers::run(None, || write_files(result, folder))
+}
+
+fn write_files(result: &dyn Publish, folder: &Path) -> Result<()> {
     let mut files: Vec<(String, Fill)> = Vec::new();
     for table in result.tables().into_iter().filter(|table| table.is_file) {
         files.push((format!("{}.csv", table.name), Box::new(move |out| table.write_csv(out))));
@@ -46,8 +51,8 @@ pub(super) fn write(result: &dyn Publish, folder: &Path) -> Result<()> {
     write_all(folder, &files.iter().map(|(name, fill)| (name.as_str(), &**fill)).collect::<Vec<Output>>())
 }
 
-pub(super) fn write_workbook(result: &dyn Publish, file: &Path) -> Result<()> {
-    let bytes = workbook::build(result)?;
+pub(crate) fn write_workbook(result: &dyn Publish, file: &Path) -> Result<()> {
+    let bytes = workers::run(None, || workbook::build(result))?;
     let folder = file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let name = file.file_name().unwrap_or_default().to_string_lossy();
     write_all(folder, &[(&name, &|out| Ok(out.write_all(&bytes)?))])
@@ -74,14 +79,12 @@ macro_rules! published {
 
             /// Writes `result.json`, `report.html` and the tables into `folder`, each whole or not at all.
             pub fn write(&self, folder: impl AsRef<std::path::Path>) -> $crate::error::Result<()> {
-                let folder = folder.as_ref();
-                $crate::workers::run(None, || $crate::results::publish::write(self, folder))
+                $crate::results::publish::write(self, folder.as_ref())
             }
 
             /// Writes an xlsx workbook, with a sheet for each table, whole or not at all.
             pub fn write_workbook(&self, file: impl AsRef<std::path::Path>) -> $crate::error::Result<()> {
-                let file = file.as_ref();
-                $crate::workers::run(None, || $crate::results::publish::write_workbook(self, file))
+                $crate::results::publish::write_workbook(self, file.as_ref())
             }
         }
     };

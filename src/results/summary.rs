@@ -5,9 +5,9 @@ use std::fmt::{self, Display, Formatter};
 use super::grid::{self, MAX_ROWS, table};
 use super::{HeldOut, Report, Status, fairness};
 use crate::error::printable;
+use crate::model::Sense;
 use crate::model::array::Array;
 use crate::model::risk::quantiles;
-use crate::model::{Quantity, Sense};
 use crate::simulate::aftermath::{Aftermath, Epidemic};
 use crate::simulate::{Assessment, figure};
 use crate::solve::control::Stop;
@@ -56,13 +56,12 @@ impl Report {
         let interval = self.model.draws.as_ref().map(|_| "This plan's central 90%");
         let mut rows =
             vec![["Outcome"].into_iter().chain(headings).chain(interval).map(str::to_owned).collect()];
-        for (at, Quantity { name, title, unit, node }) in self.model.outcomes.iter().enumerate() {
-            let by = self.model.graph[*node]
+        for (at, outcome) in self.model.outcomes.iter().enumerate() {
+            let by = self.model.graph[outcome.node]
                 .shape
                 .axes()
                 .map(|axis| format!(", by {}", self.model.dimensions[axis.dimension].name));
-            let unit = unit.as_ref().map_or_else(String::new, |unit| format!(" ({unit})"));
-            let heading = format!("{}{unit}{}", title.as_ref().unwrap_or(name), by.collect::<String>());
+            let heading = outcome.caption() + &by.collect::<String>();
             let figures = columns
                 .iter()
                 .map(|column| column.outcomes.get(at).map_or_else(|| "-".to_owned(), |array| span_of(array)));

@@ -56,6 +56,36 @@ pub(crate) fn apply_setting(document: &mut Item, name: &str, value: &str) -> Res
     assign(document, &split_path(name), Item { key: Span::new(&source, 0..name.len()), ..item })
 }
 
+/// Multiplies a parameter that the file itself gives.
+pub(crate) fn scale_parameter(document: &mut Item, name: &str, factor: f64) -> Result<()> {
+    fn scale(item: &mut Item, factor: f64) -> Result<()> {
+        match &mut item.value {
+            Value::Number(number) => *number *= factor,
+            Value::Text(text) => *text = format!("({text}) * {factor}"),
+            Value::List(items) => items.iter_mut().try_for_each(|item| scale(item, factor))?,
+            Value::Table(entries) => entries.values_mut().try_for_each(|item| scale(item, factor))?,
+            _ => return Err(item.span.error("this is no number, so it cannot be changed by a percentage")),
+        }
+        Ok(())
+    }
+    let name = name.strip_prefix("parameters.").unwrap_or(name);
+    let names: Vec<String> =
+        document.section("parameters")?.iter().map(|(name, _)| name.to_string()).collect();
+    let parameters = document.entries_mut().and_then(|all| all.get_mut("parameters")?.entries_mut());
+    let item = parameters.and_then(|all| all.get_mut(name)).ok_or_else(|| {
+        Error::input(format!("there is no parameter `{name}` to change by a percentage")).suggest(name, names)
+    })?;
+    if !item.is_table() {
+        return scale(item, factor);
+    }
+    let refusal = item.key.error(format!("`{name}` has no values in this file to change by a percentage"));
+    let mut entries = item.entries_mut().into_iter().flatten();
+    match entries.find(|(key, _)| VALUE_KEYS.contains(&key.as_str())) {
+        Some((_, values)) => scale(values, factor),
+        None => Err(refusal.hint("multiply it by a new parameter that is 1, and vary that")),
+    }
+}
+
 fn split_path(name: &str) -> Vec<&str> {
     let mut quoted = false;
     let parts = name.split(move |c| {

@@ -20,10 +20,14 @@ const COLUMNS: [&str; 4] = ["lever", "from", "to", "value"];
 /// The file must give every step of each lever's window that comes before the step `until`.
 pub(crate) fn read(model: &Model, path: &Path, until: usize, files: &mut Files) -> Result<Plan> {
     if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
-        let sheet = sheet_of_result(&path.display().to_string(), &files.json(path)?)?;
-        return from_records(model, &Records::new(&sheet, 0)?, until);
+        return of_result(model, &path.display().to_string(), &files.json(path)?, until);
     }
     from_records(model, &files.table(path, &ReadOptions::default())?.records(&COLUMNS)?, until)
+}
+
+/// From a whole result, or from its rows.
+pub(crate) fn of_result(model: &Model, name: &str, result: &Value, until: usize) -> Result<Plan> {
+    from_records(model, &Records::new(&sheet_of_result(name, result)?, 0)?, until)
 }
 
 fn sheet_of_result(name: &str, result: &Value) -> Result<Sheet> {

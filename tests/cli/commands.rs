@@ -101,7 +101,7 @@ fn out_writes_the_result_the_plan_and_the_trajectory() {
         "step,date,variable,value\n1,2020-03-01,X,1.0\n1,2020-03-01,new,0.0\n2,2020-03-02,X,1.0\n\
          2,2020-03-02,new,1.0\n3,2020-03-03,X,2.0\n3,2020-03-03,new,2.0\n4,2020-03-04,X,4.0\n"
     );
-    assert_eq!(folder.path("a/b").read_dir().unwrap().count(), 3);
+    assert_eq!(folder.path("a/b").read_dir().unwrap().count(), 4);
 }
 
 #[test]
