@@ -54,6 +54,7 @@ pub use facade::replan::ReplanOptions;
 pub use facade::sweep::SweepOptions;
 pub use facade::{Options, Progress, Scenario};
 pub use model::calibration::FitMethod;
+pub use results::comparison::Comparison;
 pub use results::fit::{Backtest, Fit};
 pub use results::sweep::Sweep;
 pub use results::{Check, Report, Status};

@@ -56,6 +56,20 @@ pub enum Command {
     Replan(super::replan::Arguments),
     /// Solve at each point of a grid of settings, for trade-off curves and sensitivity
     Sweep(super::sweep::Arguments),
+    /// Run plans side by side on the same draws, and take their differences from the first
+    Compare {
+        #[command(flatten)]
+        common: Common,
+        /// A saved plan, `baseline`, `best`, or a variant to solve; PLAN@VARIANT runs one under a variant
+        #[arg(value_name = "PLAN", required = true)]
+        plans: Vec<String>,
+        #[command(flatten)]
+        search: Search,
+        #[command(flatten)]
+        start: Start,
+        #[command(flatten)]
+        out: Out,
+    },
 }
 
 #[derive(Args)]

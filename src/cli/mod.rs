@@ -66,6 +66,13 @@ fn execute(command: Command) -> Result<u8, Failure> {
         Command::Fit(arguments) => fit::run(arguments),
         Command::Replan(arguments) => replan::run(arguments),
         Command::Sweep(arguments) => sweep::run(arguments),
+        Command::Compare { common, plans, search, start, out } => {
+            let mut options = search_options(&common, &start, &search)?;
+            let line = progress::Line::start(&mut options, common.quiet);
+            let comparison = load_from(&common, &start)?.compare(&plans, &options);
+            drop(line);
+            deliver(&common, &comparison?, &out).map(|()| 0)
+        }
         Command::Solve { common, search, start, out } => {
             let scenario = load_from(&common, &start)?;
             let mut options = search_options(&common, &start, &search)?;

@@ -1,5 +1,6 @@
 //! What other programs call: load a scenario, change it, and check, simulate or solve it.
 
+pub(crate) mod compare;
 pub(crate) mod fit;
 mod options;
 pub(crate) mod replan;

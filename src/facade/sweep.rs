@@ -264,12 +264,9 @@ impl Scenario {
                 search.settings(),
                 search.seed
             ]);
-            Ok(Prepared {
-                fingerprint: fingerprint(&all),
-                command,
-                measures: Measures::of(&model),
-                hashes: files.hashes,
-            })
+            let mut measures = Measures::of(&model);
+            measures.model = (at == 0).then_some(model);
+            Ok(Prepared { fingerprint: fingerprint(&all), command, measures, hashes: files.hashes })
         };
         prepare().map_err(|error| error.about(&format!("at {}", grid.name(at))))
     }

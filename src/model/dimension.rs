@@ -38,6 +38,11 @@ impl Dimension {
         Ok(())
     }
 
+    /// A label's title, or else the label.
+    pub fn title(&self, at: usize) -> &str {
+        self.titles.get(at).unwrap_or(&self.labels[at])
+    }
+
     pub fn position(&self, label: &str) -> Option<usize> {
         self.positions.get(&label::key(label)).copied()
     }

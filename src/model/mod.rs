@@ -42,6 +42,7 @@ use replanning::Replanning;
 use uncertain::{Coordinate, Draws, Uncertain};
 
 use crate::error::{Result, Span};
+use crate::scenario::document::Item;
 
 /// A limit holds when it is passed by no more than this share of its size.
 pub(crate) const LIMIT_TOLERANCE: f64 = 1e-12;
@@ -87,6 +88,8 @@ pub(crate) struct Model {
     pub replanning: Replanning,
     /// The top of the scenario file, for errors about the whole.
     pub span: Span,
+    /// The scenario as it was written, for reports.
+    pub document: Arc<Item>,
 }
 
 #[derive(Clone)]
@@ -112,9 +115,13 @@ pub(crate) struct Quantity {
 impl Quantity {
     /// Its title, or else its name, and its unit.
     pub fn caption(&self) -> String {
-        let title = self.title.as_ref().unwrap_or(&self.name);
-        self.unit.as_ref().map_or_else(|| title.clone(), |unit| format!("{title} ({unit})"))
+        caption(&self.name, self.title.as_deref(), self.unit.as_deref())
     }
+}
+
+fn caption(name: &str, title: Option<&str>, unit: Option<&str>) -> String {
+    let title = title.unwrap_or(name);
+    unit.map_or_else(|| title.to_owned(), |unit| format!("{title} ({unit})"))
 }
 
 #[derive(Clone)]
@@ -185,6 +192,12 @@ impl Limit {
 impl Model {
     pub fn steps(&self) -> usize {
         self.calendar.steps
+    }
+
+    /// The title of an entry in a section of the scenario, or else its name; and its unit.
+    pub fn caption(&self, section: &str, name: &str) -> String {
+        let text = |key| self.document.get(section)?.get(name)?.optional_text(key).ok()?;
+        caption(name, text("title").as_deref(), text("unit").as_deref())
     }
 
     /// The point that the scenario's own values give.

@@ -96,14 +96,9 @@ fn constraints(report: &Report) -> Map<String, Value> {
 
 pub(super) fn report(report: &Report) -> Value {
     let model = &*report.model;
-    let command = match (&report.windows, &report.search) {
-        (Some(_), _) => "replan",
-        (_, Some(_)) => "solve",
-        _ => "simulate",
-    };
     let mut fields = vec![
         ("format", json!(FORMAT)),
-        ("command", json!(command)),
+        ("command", json!(report.command())),
         ("title", json!(model.title)),
         ("status", json!(report.status())),
         ("value", json!(report.value())),

@@ -1,10 +1,13 @@
 //! Results as plain data, and their forms: JSON, a summary for the terminal, and files.
 
+mod answer;
 mod check;
+pub(crate) mod comparison;
 mod fairness;
 pub(crate) mod fit;
 mod grid;
 mod json;
+pub(crate) mod page;
 pub(crate) mod publish;
 mod rows;
 mod summary;
@@ -23,15 +26,15 @@ use publish::{Publish, published};
 use serde::Serialize;
 
 use crate::error::Result;
-use crate::model::Model;
 use crate::model::plan::Plan;
 use crate::model::uncertain::Draws;
+use crate::model::{Limit, Model};
 use crate::replan::Replanned;
 use crate::replan::journal::Window;
 use crate::simulate::aftermath::Aftermath;
 use crate::simulate::ensemble::Evaluator;
 use crate::simulate::misfit::distances;
-use crate::simulate::{Assessment, assess, assess_on, step_error};
+use crate::simulate::{Assessment, LimitResult, assess, assess_on, step_error};
 use crate::solve::control::Stop;
 use crate::solve::{Clash, Fairness, Solution, relative_gap};
 
@@ -254,6 +257,54 @@ impl Report {
         }
     }
 
+    pub(crate) fn model(&self) -> &Model {
+        &self.model
+    }
+
+    pub(crate) fn plan(&self) -> Option<&Plan> {
+        self.plan.as_ref()
+    }
+
+    pub(crate) fn has_held_out(&self) -> bool {
+        self.held_out.is_some()
+    }
+
+    fn command(&self) -> &'static str {
+        match (&self.windows, &self.search) {
+            (Some(_), _) => "replan",
+            (_, Some(_)) => "solve",
+            _ => "simulate",
+        }
+    }
+
+    /// The figures that stand beside the plan's own, under their headings.
+    fn beside(&self) -> Vec<(&'static str, &Assessment)> {
+        let columns = [
+            ("On other draws", self.held_out.as_ref().map(|held_out| &held_out.assessment)),
+            ("Efficient plan", self.fairness.as_ref().map(|own| &own.assessment)),
+            ("Baseline", self.baseline.as_ref()),
+        ];
+        columns.into_iter().filter_map(|(heading, own)| Some((heading, own?))).collect()
+    }
+
+    /// Each limit's result and its tightest element; then the same on the other draws, with words that say so.
+    fn tightest(&self) -> impl Iterator<Item = (&Limit, &LimitResult, usize, &'static str)> {
+        let others = self.held_out.iter().map(|held_out| (&held_out.assessment, ", on other draws"));
+        [(&self.assessment, "")].into_iter().chain(others).flat_map(|(assessment, whose)| {
+            self.model.limits.iter().zip(&assessment.limits).map(move |(limit, result)| {
+                let (values, bounds) = (&result.value.values, &result.limit.values);
+                let room =
+                    |at: &usize| limit.sense.slack(values[*at], bounds[*at]) / bounds[*at].abs().max(1e-300);
+                (
+                    limit,
+                    result,
+                    (0..values.len()).min_by(|a, b| room(a).total_cmp(&room(b))).unwrap_or(0),
+                    whose,
+                )
+            })
+        })
+    }
+
     /// From the observations; with draws, the mean.
     fn distance(&self) -> Option<f64> {
         Some(crate::model::risk::mean(self.distances.as_ref()?, &self.model.draws().weights))
@@ -306,7 +357,7 @@ impl Publish for Report {
     }
 
     fn answer(&self) -> Vec<String> {
-        Vec::new()
+        answer::sentences(self)
     }
 
     fn notes(&self) -> &[String] {
@@ -318,6 +369,6 @@ impl Publish for Report {
     }
 
     fn page(&self) -> maud::Markup {
-        maud::html! {}
+        page::plan::page(self)
     }
 }

@@ -1,11 +1,19 @@
 //! A plan as tidy rows.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use serde_json::{Value, json};
 
 use crate::model::Model;
 use crate::model::calendar::End;
 use crate::model::plan::Plan;
+use crate::sweep::influence::BLOCK_COLUMNS;
+
+/// The columns of a table of several plans, whose rows have the columns `used`.
+pub(super) fn plan_columns<'a>(used: impl Iterator<Item = &'a str>) -> IndexSet<&'a str> {
+    let mut columns: IndexSet<&str> = ["lever", "from", "to", "value"].into_iter().chain(used).collect();
+    columns.sort_by_key(|column| BLOCK_COLUMNS.iter().position(|own| own == column));
+    columns
+}
 
 /// One row for each block of one level or setting. A row lacks the dimensions that its lever is not over.
 pub(super) fn plan_rows<'m>(model: &'m Model, plan: &Plan) -> Vec<IndexMap<&'m str, Value>> {

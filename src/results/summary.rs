@@ -45,14 +45,8 @@ impl Report {
         if self.assessment.outcomes.is_empty() {
             return Ok(());
         }
-        let columns = [
-            ("This plan", Some(&self.assessment)),
-            ("On other draws", self.held_out.as_ref().map(|held_out| &held_out.assessment)),
-            ("Efficient plan", self.fairness.as_ref().map(|own| &own.assessment)),
-            ("Baseline", self.baseline.as_ref()),
-        ];
         let (headings, columns): (Vec<&str>, Vec<&Assessment>) =
-            columns.into_iter().filter_map(|(heading, own)| Some((heading, own?))).unzip();
+            [("This plan", &self.assessment)].into_iter().chain(self.beside()).unzip();
         let interval = self.model.draws.as_ref().map(|_| "This plan's central 90%");
         let mut rows =
             vec![["Outcome"].into_iter().chain(headings).chain(interval).map(str::to_owned).collect()];
@@ -77,22 +71,7 @@ impl Report {
     }
 
     fn limits(&self, f: &mut Formatter) -> fmt::Result {
-        let others = self.held_out.iter().map(|held_out| (&held_out.assessment, ", on other draws"));
-        let results = [(&self.assessment, "")].into_iter().chain(others).flat_map(|(assessment, whose)| {
-            self.model
-                .limits
-                .iter()
-                .zip(&assessment.limits)
-                .map(move |(limit, result)| (limit, result, whose))
-        });
-        let rows = results.map(|(limit, result, whose)| {
-            let slack = |at: &usize| {
-                let room = (result.limit.values[*at] - result.value.values[*at])
-                    / result.limit.values[*at].abs().max(1e-300);
-                limit.sense.signs().iter().map(|sign| sign * room).fold(f64::INFINITY, f64::min)
-            };
-            let tightest =
-                (0..result.value.values.len()).min_by(|a, b| slack(a).total_cmp(&slack(b))).unwrap_or(0);
+        let rows = self.tightest().map(|(limit, result, tightest, whose)| {
             let (value, bound) = (result.value.values[tightest], result.limit.values[tightest]);
             let state = match limit.sense {
                 _ if !result.broken.is_empty() => "BROKEN".to_owned(),

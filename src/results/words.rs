@@ -38,6 +38,19 @@ pub(crate) fn share(part: f64) -> String {
     )
 }
 
+pub(crate) fn signed(value: f64) -> String {
+    format!("{}{}", if value > 0.0 { "+" } else { "" }, number(value))
+}
+
+/// As in `-12%`, or `3.5 times`; `None` where a share would mislead.
+pub(crate) fn change(new: f64, old: f64) -> Option<String> {
+    (old > 0.0 && new >= 0.0 || new == old).then(|| match new / old {
+        _ if new == old => "0%".to_owned(),
+        ratio if ratio >= 3.0 => format!("{} times", digits(ratio, 2)),
+        ratio => format!("{}{}", if ratio > 1.0 { "+" } else { "" }, share(ratio - 1.0)),
+    })
+}
+
 /// As in `1 point` and `3,000 regions`.
 pub(crate) fn count(things: usize, noun: &str) -> String {
     format!("{} {noun}{}", number(things as f64), if things == 1 { "" } else { "s" })

@@ -162,6 +162,32 @@ impl Item {
     }
 }
 
+/// For a person: as TOML, but without the quotes around text.
+impl std::fmt::Display for Item {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match &self.value {
+            Value::Number(number) => number.fmt(f),
+            Value::Flag(flag) => flag.fmt(f),
+            Value::Text(text) => label::tidy(text).fmt(f),
+            Value::Date(date) => date.fmt(f),
+            Value::List(items) => {
+                write!(f, "[{}]", items.iter().map(Self::to_string).collect::<Vec<_>>().join(", "))
+            }
+            Value::Table(entries) => {
+                write!(
+                    f,
+                    "{{ {} }}",
+                    entries
+                        .iter()
+                        .map(|(key, item)| format!("{key} = {item}"))
+                        .collect::<Vec<_>>()
+                        .join(", ")
+                )
+            }
+        }
+    }
+}
+
 fn syntax_error(source: &Arc<Source>, error: &toml::de::Error) -> Error {
     let range = error.span().unwrap_or(0..0);
     let at = source.text.floor_char_boundary(range.start);

@@ -37,7 +37,7 @@ pub(crate) struct Epidemic {
     pub reproduction_number: Option<Arc<Array>>,
 }
 
-fn sum_down_to(graph: &mut Graph, x: NodeId, kept: &Shape) -> Result<NodeId> {
+pub(super) fn sum_down_to(graph: &mut Graph, x: NodeId, kept: &Shape) -> Result<NodeId> {
     let axes: Vec<_> = graph[x].shape.axes().filter(|axis| !kept.has(*axis)).collect();
     axes.into_iter().try_fold(x, |x, axis| graph.add(Op::Reduce(Binary::Add, x, axis)))
 }
@@ -47,6 +47,23 @@ fn are_apart(graph: &Graph, infection: &Infection, axis: Axis) -> bool {
     let local = locality(graph, axis);
     let flows = infection.infected.iter().flat_map(|own| [own.new_cases, own.transitions]);
     flows.into_iter().all(|node| graph[node].shape.has(axis) && local[node.0])
+}
+
+/// The dimensions that the levers are over, where their labels do not infect each other.
+pub(super) fn parts(model: &Model) -> Shape {
+    let all = model.outlines().fold(Shape::default(), |all, lever| all.union(lever.over));
+    let is_linked =
+        |axis: &Axis| model.graph.infection.iter().any(|own| !are_apart(&model.graph, own, *axis));
+    all.axes().filter(is_linked).fold(all.clone(), |kept, axis| kept.without(axis))
+}
+
+/// The effective reproduction number of each of the `parts`, if it can be known and is quick to find.
+pub(super) fn number_by_part(graph: &mut Graph, parts: &Shape) -> Result<Option<NodeId>> {
+    let is_known = graph.infection.as_ref().is_some_and(|infection| {
+        let work = infection.groups(graph, parts).saturating_pow(3).saturating_mul(parts.size());
+        !infection.infected.is_empty() && infection.bypass.is_none() && work <= MAX_MATRIX_WORK
+    });
+    is_known.then(|| graph.reproduction_number(Susceptibility::Current, parts)).transpose()
 }
 
 impl Aftermath {
@@ -64,14 +81,7 @@ impl Aftermath {
         let infection = model.graph.infection.clone().filter(|infection| !infection.infected.is_empty());
         let infected: Vec<usize> =
             infection.iter().flat_map(|own| &own.infected).map(|own| own.state).collect();
-        let mut kept = model.outlines().fold(Shape::default(), |all, lever| all.union(lever.over));
-        for axis in kept
-            .clone()
-            .axes()
-            .filter(|axis| infection.iter().any(|own| !are_apart(&model.graph, own, *axis)))
-        {
-            kept = kept.without(axis);
-        }
+        let kept = parts(&model);
 
         let graph = &mut model.graph;
         let at_end = |graph: &mut Graph, x| {
@@ -90,14 +100,8 @@ impl Aftermath {
             people(graph, *state, &kept).and_then(|x| graph.binary(Binary::Add, sum, x))
         })?;
         let ends = [graph.add(Op::Total(prevalence, Steps::only(step)))?, at_end(graph, prevalence)?];
-        let is_known = infection.as_ref().is_some_and(|infection| {
-            let work = infection.groups(graph, &kept).saturating_pow(3).saturating_mul(kept.size());
-            with_number && infection.bypass.is_none() && work <= MAX_MATRIX_WORK
-        });
-        let number = is_known.then(|| {
-            graph.reproduction_number(Susceptibility::Current, &kept).and_then(|x| at_end(graph, x))
-        });
-        let number = number.transpose()?;
+        let number = if with_number { number_by_part(graph, &kept)? } else { None };
+        let number = number.map(|x| at_end(graph, x)).transpose()?;
 
         let wanted: Vec<NodeId> = totals.iter().copied().chain(ends).chain(number).collect();
         let ensemble = Ensemble::run(&model, plan, &wanted, Evaluator::Lanes)?;

@@ -1,6 +1,8 @@
 //! What a plan achieves and which rules it breaks.
 
 pub(crate) mod aftermath;
+pub(crate) mod capacity;
+pub(crate) mod curves;
 pub(crate) mod draws_file;
 pub(crate) mod ensemble;
 pub(crate) mod misfit;

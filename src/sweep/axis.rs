@@ -49,8 +49,12 @@ impl Axis {
 
     /// Whether its values lie on one scale.
     pub fn is_numeric(&self) -> bool {
-        let is_all = |read: fn(&str) -> Option<f64>| self.values.iter().all(|value| read(value).is_some());
-        !self.is_of_variants() && (is_all(number) || is_all(percentage))
+        self.is_in_per_cent()
+            || !self.is_of_variants() && self.values.iter().all(|value| number(value).is_some())
+    }
+
+    pub fn is_in_per_cent(&self) -> bool {
+        self.values.iter().all(|value| percentage(value).is_some())
     }
 
     /// A number if it is one, and otherwise its text.

@@ -9,7 +9,7 @@ use super::point::Point;
 /// Two settings are the same decision when they differ by less than this share of their lever's largest.
 const SAME_SETTING: f64 = 0.01;
 /// The columns of a plan's row that do not say whose row it is.
-const BLOCK_COLUMNS: [&str; 5] = ["from", "to", "value", "from_date", "to_date"];
+pub(crate) const BLOCK_COLUMNS: [&str; 5] = ["from", "to", "value", "from_date", "to_date"];
 
 pub(crate) struct Influence {
     pub axis: usize,

@@ -88,6 +88,12 @@ impl Grid {
             .reduce(|a, b| format!("{a}, {b}"))
     }
 
+    /// The numeric axis that has the most values, if there is one.
+    pub fn main_axis(&self) -> usize {
+        let rank = |at: &usize| (self.axes[*at].is_numeric(), self.axes[*at].values.len());
+        (0..self.axes.len()).rev().max_by_key(rank).unwrap_or(0)
+    }
+
     /// The groups of points that differ only along `axis`.
     pub fn lines(&self, axis: usize) -> Vec<Vec<usize>> {
         let mut lines = indexmap::IndexMap::<Place, Vec<usize>>::new();

@@ -151,6 +151,7 @@ impl Compiler<'_> {
             goal,
             limits,
             span: self.document.span.clone(),
+            document: self.document.clone().into(),
         })
     }
 }

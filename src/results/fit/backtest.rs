@@ -74,7 +74,7 @@ impl Publish for Backtest {
     }
 
     fn answer(&self) -> Vec<String> {
-        Vec::new()
+        super::answer::of_backtest(self)
     }
 
     fn notes(&self) -> &[String] {
@@ -96,7 +96,7 @@ impl Publish for Backtest {
     }
 
     fn page(&self) -> maud::Markup {
-        maud::html! {}
+        crate::results::page::fit::backtest(self)
     }
 }
 

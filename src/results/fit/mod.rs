@@ -1,5 +1,6 @@
 //! The results of a fit and of a backtest.
 
+mod answer;
 mod backtest;
 mod json;
 mod summary;
@@ -35,11 +36,11 @@ pub struct Fit {
 }
 
 /// One coordinate over the weighted draws.
-struct Spread {
+pub(super) struct Spread {
     mean: f64,
     sd: f64,
     /// The median between the ends of the central 90%.
-    quantiles: Vec<f64>,
+    pub quantiles: Vec<f64>,
 }
 
 impl Fit {
@@ -55,7 +56,7 @@ impl Fit {
     }
 
     /// For each coordinate; `None` with a single draw.
-    fn spreads(&self) -> Option<Vec<Spread>> {
+    pub(super) fn spreads(&self) -> Option<Vec<Spread>> {
         let draws = &self.fitted.sample().draws;
         let spread = |at: usize| {
             let values: Vec<f64> = draws.points.iter().map(|point| point[at]).collect();
@@ -76,7 +77,7 @@ impl Publish for Fit {
     }
 
     fn answer(&self) -> Vec<String> {
-        Vec::new()
+        answer::of_fit(self)
     }
 
     fn notes(&self) -> &[String] {
@@ -92,7 +93,7 @@ impl Publish for Fit {
     }
 
     fn page(&self) -> maud::Markup {
-        maud::html! {}
+        super::page::fit::page(self)
     }
 }
 

@@ -63,7 +63,7 @@ pub(super) fn percent(share: Option<f64>) -> String {
 }
 
 impl Fit {
-    fn title_of(&self, series: &Appraised) -> String {
+    pub(in crate::results) fn title_of(&self, series: &Appraised) -> String {
         let Observation { name, title, shape, .. } = &self.model.observations[series.observation];
         self.model.element_name(title.as_ref().unwrap_or(name), shape, series.element)
     }

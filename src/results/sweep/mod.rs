@@ -3,6 +3,8 @@
 mod summary;
 mod tables;
 
+use std::sync::Arc;
+
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -45,7 +47,8 @@ pub(crate) struct Kept {
 /// The figures that the points have.
 #[derive(Default)]
 pub(crate) struct Measures {
-    pub(super) title: Option<String>,
+    /// That of the first point.
+    pub model: Option<Arc<Model>>,
     goals: IndexSet<String>,
     /// The outcomes that are one number, with their captions.
     pub(super) outcomes: IndexMap<String, String>,
@@ -66,23 +69,22 @@ impl Measures {
     pub fn of(model: &Model) -> Self {
         let single = model.outcomes.iter().filter(|own| model.graph[own.node].shape.is_scalar());
         Self {
-            title: model.title.clone(),
+            model: None,
             goals: model.goal.iter().map(|goal| goal.text.clone()).collect(),
             outcomes: single.map(|own| (own.name.clone(), own.caption())).collect(),
         }
     }
 
     pub fn extend(&mut self, other: Self) {
-        self.title = self.title.take().or(other.title);
+        self.model = self.model.take().or(other.model);
         self.goals.extend(other.goals);
         self.outcomes.extend(other.outcomes);
     }
 
-    /// The curve that was asked for; or else the goal against the numeric axis that has the most values.
+    /// The curve that was asked for; or else the goal against the main axis.
     pub fn curve(&self, grid: &Grid, asked: Option<&(String, String)>) -> Result<Curve> {
         let Some((across, up)) = asked.map(|(across, up)| (across.trim(), up.trim())) else {
-            let rank = |at: &usize| (grid.axes[*at].is_numeric(), grid.axes[*at].values.len());
-            let across = Across::Axis((0..grid.axes.len()).rev().max_by_key(rank).unwrap_or(0));
+            let across = Across::Axis(grid.main_axis());
             // The values of different goals cannot be compared, but one outcome can.
             let named = self.goals.iter().find(|goal| self.outcomes.contains_key(*goal));
             let up = named.or(self.outcomes.keys().next().filter(|_| self.goals.len() != 1));
@@ -99,6 +101,10 @@ impl Measures {
             None => Across::Outcome(outcome(across, "varied, and is not ")?),
         };
         Ok(Curve { across, up: Some(outcome(up, "")?) })
+    }
+
+    pub(super) fn title(&self) -> Option<&str> {
+        self.model.as_ref()?.title.as_deref()
     }
 
     /// The name of an outcome, or for `None` of the goal.
@@ -215,7 +221,7 @@ impl Publish for Sweep {
         json!({
             "format": FORMAT,
             "command": "sweep",
-            "title": self.measures.title,
+            "title": self.measures.title(),
             "run": self.command,
             "vary": axes.iter().map(|axis| (axis.heading.as_str(), values(axis))).collect::<Value>(),
             "seconds": self.seconds,
@@ -241,6 +247,6 @@ impl Publish for Sweep {
     }
 
     fn page(&self) -> maud::Markup {
-        maud::html! {}
+        super::page::sweep::page(self)
     }
 }

@@ -123,7 +123,7 @@ fn regret(sweep: &Sweep) -> Option<String> {
 impl Display for Sweep {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         let (axes, measures) = (&self.grid.axes, &self.measures);
-        measures.title.iter().try_for_each(|title| writeln!(f, "{title}"))?;
+        measures.title().iter().try_for_each(|title| writeln!(f, "{title}"))?;
         let others =
             measures.outcomes.keys().map(|name| Some(name.as_str())).filter(|name| *name != self.up());
         let goal = (measures.has_own_goal() && self.up().is_some()).then_some(None);

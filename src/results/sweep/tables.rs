@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::Sweep;
 use crate::output::Written;
+use crate::results::rows::plan_columns;
 use crate::results::table::{Cell, Rows, Table};
 
 pub(super) fn all(sweep: &Sweep) -> Vec<Table<'_>> {
@@ -114,11 +115,8 @@ fn totals(sweep: &Sweep, rows: &mut dyn Rows) -> Written {
 }
 
 fn plans(sweep: &Sweep, rows: &mut dyn Rows) -> Written {
-    let blocks = ["from", "to", "value", "from_date", "to_date"];
     let used = sweep.points.iter().flat_map(|point| point.plan.iter().flat_map(|row| row.keys()));
-    let mut columns: IndexSet<&str> =
-        ["lever", "from", "to", "value"].into_iter().chain(used.map(String::as_str)).collect();
-    columns.sort_by_key(|column| blocks.iter().position(|own| own == column));
+    let columns = plan_columns(used.map(String::as_str));
     headings(sweep, rows, columns.iter().copied())?;
     let mut answers = sweep.points.iter().enumerate().filter(|(_, point)| point.is_answer());
     answers.try_for_each(|(at, point)| {

@@ -66,7 +66,10 @@ fn simulating_draws_writes_bands_and_each_draws_outcomes() {
     folder.write("draws.csv", "start[80+],start_1,Rate\n5,1,0\n6,1,1\n7,1,2\n8,1,3\n");
     let result = folder.json(&["simulate", ".", "--draws=draws.csv", "--out=out"]);
     assert_close(&result["intervals"]["x"]["q0.95"], 33.0, 0.0, "x");
-    assert_eq!(folder.read("out/outcomes.csv"), "draw,weight,x\n1,0.25,6.0\n2,0.25,15.0\n3,0.25,24.0\n4,0.25,33.0\n");
+    assert_eq!(
+        folder.read("out/outcomes.csv"),
+        "draw,weight,x\n1,0.25,6.0\n2,0.25,15.0\n3,0.25,24.0\n4,0.25,33.0\n"
+    );
     let lines = [
         "step,variable,age,value,q0.005,q0.025,q0.05,q0.25,q0.5,q0.75,q0.95,q0.975,q0.995\n",
         "3,X,80+,12.5,5.0,5.0,5.0,5.0,10.0,15.0,20.0,20.0,20.0\n",

@@ -1,0 +1,89 @@
+//! A comparison in words, and as a short summary for a person.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::Comparison;
+use crate::error::printable;
+use crate::results::Status;
+use crate::results::grid::table;
+use crate::results::page::scale::moment;
+use crate::results::words::{change, listed, number, share, signed};
+use crate::simulate::figure;
+
+/// Plans past this many get no sentence of their own.
+const MAX_TOLD: usize = 5;
+
+pub(super) fn answer(comparison: &Comparison) -> Vec<String> {
+    let (entries, measures) = (&comparison.entries, comparison.measures());
+    let (first, mut sentences) = (&entries[0], Vec::new());
+    if let Some((name, caption)) = measures.first() {
+        sentences.extend(
+            first
+                .figure(*name)
+                .map(|own| format!("Under {}, the figure for {caption} is {}.", first.name, number(own))),
+        );
+        sentences.extend(entries[1..].iter().take(MAX_TOLD).filter_map(|entry| {
+            let (value, own) = (entry.figure(*name)?, entry.difference(first, *name, 0));
+            let relative = own.as_ref().and(first.figure(*name)).and_then(|old| change(value, old));
+            let paired = own.and_then(|own| own.paired).map(|own| {
+                format!(
+                    " It is lower in {} of the draws, and the central 90% of the differences is {} to {}.",
+                    share(own.lower),
+                    signed(own.low),
+                    signed(own.high)
+                )
+            });
+            let relative = relative.map_or_else(String::new, |own| format!(" ({own})"));
+            Some(format!(
+                "Under {}, it is {}{relative}.{}",
+                entry.name,
+                number(value),
+                paired.unwrap_or_default()
+            ))
+        }));
+    }
+    let states = [
+        (Status::Optimal, "Proved optimal, each under its own rules"),
+        (Status::Violated, "In breach of a rule or a limit"),
+        (Status::Infeasible, "Proved to have no plan"),
+        (Status::Unknown, "No plan that obeys the rules was found for"),
+    ];
+    sentences.extend(states.into_iter().filter_map(|(status, words)| {
+        listed(entries.iter().filter(|own| own.report.status() == status).map(|own| own.name.clone()))
+            .map(|names| format!("{words}: {names}."))
+    }));
+    let rebounds = entries
+        .iter()
+        .zip(&comparison.curves)
+        .filter_map(|(entry, curves)| Some((entry, entry.rebound(curves)?)));
+    sentences.extend(rebounds.take(MAX_TOLD).map(|(entry, own)| {
+        let [lifted, peaked] =
+            [own.lifted, own.peak_step].map(|step| moment(&entry.report.model.calendar, step as f64));
+        format!(
+            "After {} is lifted ({lifted}), the number infected rebounds from {} to {} ({peaked}).",
+            entry.name,
+            number(own.trough),
+            number(own.peak)
+        )
+    }));
+    sentences
+}
+
+impl Display for Comparison {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
+        let entries = &self.entries;
+        entries[0].report.model.title.iter().try_for_each(|title| writeln!(f, "{title}"))?;
+        let row = |name: &str, cells: &dyn Fn(usize) -> String| {
+            [name.to_owned()].into_iter().chain((0..entries.len()).map(cells)).collect()
+        };
+        let mut rows = vec![row("Outcome", &|at| entries[at].name.clone())];
+        for (name, caption) in self.measures() {
+            rows.push(row(&caption, &|at| entries[at].figure(name).map_or_else(|| "-".to_owned(), figure)));
+        }
+        writeln!(f)?;
+        table(f, &rows, |column| column == 0)?;
+        writeln!(f)?;
+        answer(self).iter().try_for_each(|sentence| writeln!(f, "{}", printable(sentence)))?;
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "warning: {}", printable(warning)))
+    }
+}
