@@ -28,6 +28,8 @@ mod simulate;
 
 mod solve;
 
+mod export;
+
 mod fit;
 
 mod replan;
@@ -49,6 +51,8 @@ pub mod bench;
 mod testing;
 
 pub use error::{Error, ErrorKind};
+pub use export::Formulation;
+pub use facade::export::Export;
 pub use facade::fit::{FitOptions, FitProgress};
 pub use facade::replan::ReplanOptions;
 pub use facade::sweep::SweepOptions;

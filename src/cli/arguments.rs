@@ -70,6 +70,15 @@ pub enum Command {
         #[command(flatten)]
         out: Out,
     },
+    /// Write the optimisation model for another solver, as .nl, .lp or .mps
+    Export(super::export::Arguments),
+    /// Print the JSON Schema of a scenario, for editors
+    Schema,
+    /// Print a script that completes commands and flags in a shell
+    Completions {
+        /// The shell to write it for
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Args)]

@@ -2,10 +2,12 @@
 
 mod arguments;
 mod examples;
+mod export;
 mod fit;
 mod progress;
 mod replan;
 mod sweep;
+mod tooling;
 
 use std::ffi::OsString;
 use std::fmt::Display;
@@ -63,6 +65,9 @@ fn execute(command: Command) -> Result<u8, Failure> {
             let report = load_from(&common, &start)?.simulate(plan.as_deref(), &options(&common, &start))?;
             deliver_plan(&common, &report, &out)
         }
+        Command::Schema => print(tooling::SCHEMA),
+        Command::Completions { shell } => print(&tooling::completions(shell)),
+        Command::Export(arguments) => export::run(arguments),
         Command::Fit(arguments) => fit::run(arguments),
         Command::Replan(arguments) => replan::run(arguments),
         Command::Sweep(arguments) => sweep::run(arguments),

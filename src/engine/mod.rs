@@ -12,6 +12,7 @@ mod reproduction;
 mod step;
 pub(crate) mod structure;
 mod tape;
+pub(crate) mod unroll;
 
 #[cfg(test)]
 mod tests;

@@ -24,6 +24,8 @@ pub(super) trait World: Arithmetic {
     fn visible(&self, shape: &Shape) -> Shape;
     /// Whether to give up, because the work has grown too large.
     fn is_exhausted(&self) -> bool;
+    /// Told which node the operations that follow are for.
+    fn enter(&mut self, _: NodeId) {}
 }
 
 /// The operation that first gave something other than a finite number, and the element where it did.
@@ -73,12 +75,14 @@ impl<'g, W: World> Frame<'g, W> {
             Op::Dial(dial) => Arc::new(world.settings(dial)),
             Op::Uncertain { at, .. } => Arc::new(world.uncertain(at)),
             Op::Reproduction(_, kind) if let Some(infection) = &self.graph.infection => {
+                world.enter(id);
                 Arc::new(reproduction::number(infection, kind, &world.visible(&node.shape), self, world))
             }
             op => {
                 let operands: Vec<Shared<W>> =
                     op.operands().into_iter().map(|x| self.value(x, world)).collect();
                 let operands: Vec<_> = operands.iter().map(Arc::as_ref).collect();
+                world.enter(id);
                 Arc::new(self.graph.apply(op, &world.visible(&node.shape), &operands, world))
             }
         };

@@ -1,6 +1,7 @@
 //! What other programs call: load a scenario, change it, and check, simulate or solve it.
 
 pub(crate) mod compare;
+pub(crate) mod export;
 pub(crate) mod fit;
 mod options;
 pub(crate) mod replan;

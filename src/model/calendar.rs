@@ -38,6 +38,13 @@ impl Steps {
         self.first..=self.last
     }
 
+    /// These steps, cut before each in which a lever may change.
+    pub fn periods(self, may_change: &[bool]) -> Vec<Self> {
+        let firsts: Vec<usize> = self.iter().filter(|step| may_change[*step]).collect();
+        let ends = firsts.iter().skip(1).copied().chain([self.last + 1]);
+        firsts.iter().zip(ends).map(|(first, end)| Self { first: *first, last: end - 1 }).collect()
+    }
+
     pub fn count(self) -> usize {
         self.last + 1 - self.first
     }

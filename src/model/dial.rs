@@ -79,9 +79,7 @@ impl Dial {
 
     /// The runs of steps that share one setting.
     pub fn periods(&self) -> Vec<Steps> {
-        let firsts: Vec<usize> = self.window.iter().filter(|step| self.may_change[*step]).collect();
-        let ends = firsts.iter().skip(1).copied().chain([self.window.last + 1]);
-        firsts.iter().zip(ends).map(|(first, end)| Steps { first: *first, last: end - 1 }).collect()
+        self.window.periods(&self.may_change)
     }
 
     /// The first breach of each rule.

@@ -11,6 +11,7 @@ mod enumerate;
 mod fairness;
 mod frontier;
 mod knapsack;
+pub(crate) mod menu;
 pub(crate) mod method;
 mod mixed;
 mod priced;
