@@ -75,5 +75,6 @@ fn requests_that_cannot_be_met_are_refused() {
     );
     let with_dial = ["--to", "a.lp", "--formulation", "plans", "--set", "levers.masks={ between = [0, 1] }"];
     assert_mentions(&refusal(&with_dial), &["`masks`", "no levels"]);
-    assert_mentions(&refusal(&["--to", "a.nl", "--set", "goal={}"]), &["there is no goal"]);
+    let aimless = scenario("difference", 4, &GROWTH.replace("goal.minimize", "outcomes.cases"));
+    assert_mentions(&aimless.refusal(&["export", ".", "--to", "a.nl"]), &["there is no goal"]);
 }

@@ -52,19 +52,20 @@ fn reply(path: &str, needs: &str, entry: &str) -> String {
         }
         None => format!("{needs}, {entry}"),
     };
-    let setting = match path.rsplit_once('.') {
+    let line = match path.rsplit_once('.') {
         Some((owner @ "parameters.x", key)) => {
-            format!("{owner}={{ over = 'time', file = 'data.csv', {key} = {{ {table} }} }}")
+            format!("{owner} = {{ over = 'time', file = 'data.csv', {key} = {{ {table} }} }}")
         }
         Some((owner @ "parameters.y", key)) => {
-            format!("{owner}={{ over = 'age', file = 'ages.csv', {key} = {{ {table} }} }}")
+            format!("{owner} = {{ over = 'age', file = 'ages.csv', {key} = {{ {table} }} }}")
         }
-        _ if path.is_empty() => {
-            return folder.write("scenario.toml", format!("{entry}\n{MODEL}")).run(&["check", "."]).err();
-        }
-        _ => format!("{path}={{ {table} }}"),
+        _ if path.is_empty() => entry.to_owned(),
+        _ => format!("{path} = {{ {table} }}"),
     };
-    folder.run(&["check", ".", "--set", &setting]).err()
+    folder
+        .write("trial.toml", format!("extends = 'scenario.toml'\n{line}"))
+        .run(&["check", "trial.toml"])
+        .err()
 }
 
 /// The choices that a refusal names, and the number of those that it had no room for.
