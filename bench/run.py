@@ -11,6 +11,7 @@ from pathlib import Path
 
 import allocation
 import backtest
+import export
 import fitting
 import lanes
 import movement
@@ -35,6 +36,7 @@ BENCHMARKS = {
     "stored": planning.stored_plans,
     "movement": movement.run,
     "allocation": allocation.run,
+    "export": export.run,
 }
 
 

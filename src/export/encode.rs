@@ -4,12 +4,13 @@ use rustc_hash::FxHashMap;
 
 use super::algebra::Algebra;
 use super::pressure::{self, Pressure};
-use super::programme::Programme;
+use super::programme::{Programme, span};
 use super::table::{Choices, cases};
-use super::translate::{Translation, place};
+use super::translate::Translation;
 use super::variable::{Curve, Id, Meaning, linear, single};
 use crate::engine::enclosure::{Form, Interval};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Span};
+use crate::input::label;
 use crate::model::Sense::{AtLeast, AtMost, Exactly};
 use crate::model::arithmetic::{Binary, Unary};
 use crate::model::graph::NodeId;
@@ -39,6 +40,7 @@ pub(super) fn programme(translation: Translation<'_>, is_linear: bool) -> Result
     let (programme, weights) = (Programme::new(model), model.draws().weights.clone());
     let (columns, families, origin) = Default::default();
     let mut encoder = Encoder { algebra, programme, is_linear, weights, columns, families, origin };
+    encoder.programme.suspect = translation.suspect;
     let is_curve = |at: &usize| matches!(algebra.variables[*at].meaning, Meaning::Curve(_));
     if let Some(at) = (0..pressures.len()).filter(|at| is_linear && pressures[*at].is_felt()).find(is_curve) {
         encoder.origin = algebra.variables[at].origin;
@@ -83,14 +85,16 @@ impl Encoder<'_, '_> {
     }
 
     fn refusal(&self, reason: &str) -> Error {
-        let model = self.programme.model;
-        let span = self.origin.and_then(|node| model.graph[node].span.as_ref()).unwrap_or(&model.span);
-        span.error(format!("{reason}, so .lp and .mps cannot express it step by step"))
+        span(self.programme.model, self.origin)
+            .error(format!("{reason}, so .lp and .mps cannot express it step by step"))
             .hint("export to .nl; or, if every lever has levels, list whole plans with `--formulation plans`")
     }
 
     fn warn(&mut self, what: &str) {
-        self.programme.warnings.insert(format!("{} {what}", place(self.programme.model, self.origin)));
+        let Span { source, range } = span(self.programme.model, self.origin);
+        let line = 1 + source.text.bytes().take(range.start).filter(|byte| *byte == b'\n').count();
+        let text = label::tidy(source.text.get(range.clone()).unwrap_or_default());
+        self.programme.warnings.insert(format!("`{text}` ({}:{line}) {what}", source.name));
     }
 
     fn warn_of_ties(&mut self) {

@@ -46,7 +46,7 @@ impl Pressures {
     }
 }
 
-pub(super) fn find(Translation { model, algebra, goal, constraints }: &Translation) -> Vec<Pressure> {
+pub(super) fn find(Translation { model, algebra, goal, constraints, .. }: &Translation) -> Vec<Pressure> {
     let mut all = Pressures(vec![Pressure::default(); algebra.variables.len()]);
     let maximize = model.goal.as_ref().is_some_and(|goal| goal.maximize);
     all.push([goal], Pressure { down: !maximize, up: maximize });

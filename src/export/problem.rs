@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::engine::circuit::Wire;
 use crate::engine::unroll::{Leaf, Signal, Unrolled};
@@ -69,14 +69,16 @@ impl<'m> Problem<'m> {
                 false => by_draw[&side].clone(),
             });
             let is_by_draw = draws.len() > 1 && values[..2].iter().all(|side| side.len() > 1);
-            let shape = &graph[limit.value].shape;
+            let (shape, mut seen) = (&graph[limit.value].shape, FxHashSet::default());
             for draw in 0..if is_by_draw { draws.len() } else { 1 } {
                 for element in 0..shape.size() {
                     let mut name = format!("limit {}", model.element_name(&limit.name, shape, element));
                     name.extend(is_by_draw.then(|| format!(" draw {}", draw + 1)));
                     let side =
                         |own: &Vec<Arc<Array<Signal>>>| run.wire(own[draw % own.len()].values[element]);
-                    conditions.push(Condition { limit, name, sides: values.each_ref().map(side) });
+                    let sides = values.each_ref().map(side);
+                    // A budget is often the same in every draw.
+                    conditions.extend(seen.insert(sides).then_some(Condition { limit, name, sides }));
                 }
             }
         }
@@ -87,6 +89,9 @@ impl<'m> Problem<'m> {
 }
 
 fn over_draws(run: &mut Unrolled, risk: Risk, values: &[Signal], weights: &[f64]) -> Signal {
+    if let Some(numbers) = values.iter().map(|value| run.as_number(*value)).collect::<Option<Vec<f64>>>() {
+        return Signal::Number(risk.of(&numbers, weights));
+    }
     let mut extreme = |op| values.iter().fold(values[0], |x, y| run.binary(op, x, *y));
     match risk {
         _ if values.iter().all(|value| *value == values[0]) => values[0],

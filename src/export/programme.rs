@@ -7,7 +7,8 @@ use unicode_normalization::UnicodeNormalization;
 use super::variable::{Curve, Id, single};
 use crate::engine::enclosure::{Form, Interval};
 use crate::engine::unroll::Decision;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Span};
+use crate::model::graph::NodeId;
 use crate::model::lever::Level;
 use crate::model::{Model, Sense};
 
@@ -48,8 +49,15 @@ pub(crate) struct Programme<'m> {
     pub maximize: bool,
     pub readings: Vec<Reading<'m>>,
     pub warnings: IndexSet<String>,
-    pub coefficients: usize,
+    /// The expression to blame for a coefficient that is not finite.
+    pub(super) suspect: Option<NodeId>,
+    coefficients: usize,
     names: FxHashSet<String>,
+}
+
+/// Where an expression is written.
+pub(super) fn span(model: &Model, origin: Option<NodeId>) -> &Span {
+    origin.and_then(|node| model.graph[node].span.as_ref()).unwrap_or(&model.span)
 }
 
 pub(super) fn too_large(model: &Model) -> Error {
@@ -59,10 +67,10 @@ pub(super) fn too_large(model: &Model) -> Error {
 
 impl<'m> Programme<'m> {
     pub(super) fn new(model: &'m Model) -> Self {
-        let (columns, rows, goal, readings, warnings, coefficients, names) = Default::default();
+        let (columns, rows, goal, readings, warnings, suspect, coefficients, names) = Default::default();
         let maximize = model.goal.as_ref().is_some_and(|goal| goal.maximize);
         let mut programme =
-            Self { model, columns, rows, goal, maximize, readings, warnings, coefficients, names };
+            Self { model, columns, rows, goal, maximize, readings, warnings, suspect, coefficients, names };
         programme.column(Some("one"), Interval::point(1.0), false, 1.0);
         programme
     }
@@ -125,7 +133,8 @@ impl<'m> Programme<'m> {
 
     fn count(&mut self, form: &Form) -> Result<()> {
         if !form.terms.iter().map(|term| term.1).chain([form.constant]).all(f64::is_finite) {
-            let error = self.model.span.error("the model is infinite or not a number under some levels");
+            let error =
+                span(self.model, self.suspect).error("this is infinite or not a number under some levels");
             return Err(error.hint("guard each division, `log` and `sqrt`, as in `if(b > 0, a / b, 0)`"));
         }
         self.coefficients += form.terms.len();
@@ -142,8 +151,13 @@ impl<'m> Programme<'m> {
 
     /// Says so if the rows have coefficients that solvers drop, or that their tolerances cannot cope with.
     pub(super) fn check_scale(&mut self) {
-        let sizes = self.rows.iter().flat_map(|row| &row.form.terms).map(|term| term.1.abs());
-        let Interval { low, high } = Interval::spanning(sizes);
+        // A tiny coefficient does no harm if its whole term is tiny.
+        let counts = |(at, factor): &&(Id, f64)| {
+            let range = self.columns[*at as usize].range;
+            range.most(*factor).max(-range.least(*factor)) > 1e-8
+        };
+        let terms = self.rows.iter().flat_map(|row| &row.form.terms).filter(counts);
+        let Interval { low, high } = Interval::spanning(terms.map(|term| term.1.abs()));
         if low < 1e-9 || high > 1e8 {
             self.warnings.insert(format!(
                 "the coefficients run from {low:.0e} to {high:.0e}, which can lead a solver to a wrong answer; check its plan with `simulate --plan`"

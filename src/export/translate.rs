@@ -36,6 +36,8 @@ pub(super) struct Translation<'m> {
     pub algebra: Algebra<'m>,
     pub goal: Form,
     pub constraints: Vec<Constraint>,
+    /// The first expression that is not finite under some levels, outside a branch of `if` if there is one there.
+    pub suspect: Option<NodeId>,
 }
 
 #[derive(Clone, Default)]
@@ -97,12 +99,17 @@ pub(super) fn translate<'m>(problem: Problem<'m>, start: &Plan) -> Result<Transl
     let (weights, floor) = (model.draws().weights.clone(), model.floor());
     let values = vec![Value::default(); wires.len()];
     let mut own = Translator { run, start, weights, floor, algebra, values, constraints };
+    let mut suspects = [None; 2];
     for wire in wires {
         if readers[wire.index()] == 0 {
             continue;
         }
         own.algebra.origin = run.origins[wire.index()];
         let Value { form, table } = own.wire(wire, is_always_read[wire.index()]);
+        if table.iter().flat_map(|table| &table.entries).any(|entry| !entry.is_finite()) {
+            let suspect = &mut suspects[usize::from(is_always_read[wire.index()])];
+            *suspect = suspect.or(own.algebra.origin);
+        }
         work += form.terms.len() + table.as_ref().map_or(0, |table| table.entries.len());
         if work > MAX_WORK || own.algebra.variables.len() > MAX_VARIABLES {
             return Err(super::programme::too_large(model));
@@ -126,7 +133,13 @@ pub(super) fn translate<'m>(problem: Problem<'m>, start: &Plan) -> Result<Transl
         }
     }
     let goal = own.values[problem.goal.index()].form.clone();
-    Ok(Translation { model, algebra: own.algebra, goal, constraints: own.constraints })
+    Ok(Translation {
+        model,
+        algebra: own.algebra,
+        goal,
+        constraints: own.constraints,
+        suspect: suspects[1].or(suspects[0]),
+    })
 }
 
 impl<'m> Translator<'_, 'm> {
@@ -359,13 +372,4 @@ impl<'m> Translator<'_, 'm> {
         let start = exact.value(&algebra.starts);
         single(algebra.define(Meaning::Tail { level, values, exact }, range, false, start))
     }
-}
-
-/// Where an expression is written, as `file:line`, with its text.
-pub(super) fn place(model: &Model, origin: Option<NodeId>) -> String {
-    let span = origin.and_then(|node| model.graph[node].span.as_ref()).unwrap_or(&model.span);
-    let text = span.source.text.get(span.range.clone()).unwrap_or_default();
-    let line =
-        span.source.text.as_bytes()[..span.range.start].iter().filter(|byte| **byte == b'\n').count() + 1;
-    format!("`{}` ({}:{line})", crate::input::label::tidy(text), span.source.name)
 }

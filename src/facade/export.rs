@@ -37,9 +37,7 @@ impl Scenario {
     ) -> Result<Export> {
         let (file, format) = (file.as_ref(), Format::of(file.as_ref())?);
         workers::run(options.threads, || {
-            let (model, mut files) =
-                Self { restarts: self.restarts || options.correct, ..self.clone() }.compile()?;
-            let model = self.started(model, options, &mut files)?;
+            let (model, mut files) = self.ready(options)?;
             let control = options.control(None, &|_, _| {});
             let programme =
                 export::formulate(&model, formulation, format, &Plan::baseline(&model), &control)?;

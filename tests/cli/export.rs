@@ -41,6 +41,14 @@ fn what_is_not_linear_does_no_harm_where_nothing_needs_it() {
 }
 
 #[test]
+fn a_value_that_some_level_makes_infinite_is_shown() {
+    let folder = scenario("difference", 4, GROWTH);
+    let goal = "goal.minimize=total(I * log(growth[policy]))";
+    let refusal = folder.refusal(&["export", ".", "--to", "a.nl", "--set", goal]);
+    assert_mentions(&refusal, &["not a number under some levels", goal]);
+}
+
+#[test]
 fn wide_bounds_give_a_warning_and_then_a_refusal() {
     let folder = scenario("difference", 4, GROWTH);
     let export = |steps: &'static str| ["export", ".", "--to", "a.lp", "--set", steps];

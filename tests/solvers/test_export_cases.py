@@ -85,7 +85,7 @@ def test_ipopt_reaches_our_optimum_on_dials(changes, tmp_path):
     assert_agrees(ipopt, tmp_path / "model.nl", tmp_path, *settings(*changes), tolerance=1e-5)
 
 
-@pytest.mark.parametrize("goal", ["total(infection) + 0.1 * loss", "cvar(total(infection), 0.5) + 0.1 * loss"])
+@pytest.mark.parametrize("goal", ["total(infection) + 0.1 * loss", "cvar(total(infection), 0.5) + 0.3 * loss"])
 def test_ipopt_reaches_our_optimum_under_draws(goal, tmp_path):
     (tmp_path / "scenario.toml").write_text(SIR)
     (tmp_path / "draws.csv").write_text("beta,gamma,weight\n0.5,0.25,1\n0.6,0.2,2\n0.7,0.3,1\n")
