@@ -97,6 +97,9 @@ pub struct Common {
     /// Judge plans on the parameter draws in this table, such as the draws.csv of a fit
     #[arg(long, value_name = "FILE")]
     pub draws: Option<PathBuf>,
+    /// How many times to run a stochastic model; the runs count as draws [default: 200]
+    #[arg(long, value_name = "N")]
+    pub runs: Option<usize>,
     /// Print JSON in place of the summary
     #[arg(long)]
     pub json: bool,

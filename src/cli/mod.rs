@@ -92,6 +92,7 @@ fn execute(command: Command) -> Result<u8, Failure> {
 fn load(common: &Common) -> Result<Scenario, crate::Error> {
     let scenario = common.data.iter().try_fold(Scenario::load(&common.scenario)?, Scenario::data)?;
     let scenario = common.draws.iter().try_fold(scenario, Scenario::draws)?;
+    let scenario = common.runs.into_iter().try_fold(scenario, Scenario::runs)?;
     let scenario = common.variant.iter().try_fold(scenario, |scenario, name| scenario.variant(name))?;
     common.set.iter().try_fold(scenario, |scenario, (name, value)| scenario.set(name, value))
 }

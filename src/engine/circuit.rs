@@ -31,6 +31,8 @@ pub(crate) enum Gate {
     Unary(Unary, Wire),
     Binary(Binary, Wire, Wire),
     Select(Wire, Wire, Wire),
+    /// A binomial count of people, chance and key. Only a program has any.
+    Count(Wire, Wire, Wire),
 }
 
 impl Gate {
@@ -40,6 +42,7 @@ impl Gate {
             Self::Unary(op, x) => Self::Unary(op, f(x)),
             Self::Binary(op, x, y) => Self::Binary(op, f(x), f(y)),
             Self::Select(x, y, z) => Self::Select(f(x), f(y), f(z)),
+            Self::Count(x, y, z) => Self::Count(f(x), f(y), f(z)),
             leaf => leaf,
         }
     }
@@ -48,7 +51,7 @@ impl Gate {
         match self {
             Self::Unary(_, x) => [Some(x), None, None],
             Self::Binary(_, x, y) => [Some(x), Some(y), None],
-            Self::Select(x, y, z) => [Some(x), Some(y), Some(z)],
+            Self::Select(x, y, z) | Self::Count(x, y, z) => [Some(x), Some(y), Some(z)],
             _ => [None; 3],
         }
         .into_iter()
@@ -154,7 +157,8 @@ impl Circuit {
     pub fn deciding(&self, roots: &[Wire]) -> Vec<Wire> {
         let decision = |wire: Wire| match self[wire] {
             Gate::Binary(Binary::Less | Binary::LessOrEqual | Binary::Equal, ..)
-            | Gate::Unary(Unary::Floor | Unary::Ceil, _) => Some(wire),
+            | Gate::Unary(Unary::Floor | Unary::Ceil, _)
+            | Gate::Count(..) => Some(wire),
             Gate::Select(condition, ..) => Some(condition),
             _ => None,
         };

@@ -6,6 +6,7 @@ use pulp::{Arch, Scalar, Simd, WithSimd};
 
 use super::tape::{Instruction, Opcode};
 use crate::model::arithmetic::{Binary, Unary, select};
+use crate::model::binomial::binomial;
 
 pub(super) fn execute<const W: usize, R: AsRef<[f64]> + AsMut<[f64]>>(
     arch: Arch,
@@ -75,6 +76,7 @@ impl<const W: usize, R: AsRef<[f64]> + AsMut<[f64]>> Execution<'_, W, R> {
                         Opcode::Copy | Opcode::AddMultiple | Opcode::SubtractProduct | Opcode::AddProduct => {}
                         Opcode::Binary(Binary::Multiply | Binary::Subtract | Binary::Add) => {}
                         Opcode::Select => each_lane!(no, condition = 0, yes = 1 => select(condition, yes, no)),
+                        Opcode::Count => each_lane!(key, people = 0, chance = 1 => binomial(people, chance, key)),
                         $(Opcode::Unary(Unary::$unary) => each_lane!(x => Unary::$unary.apply(x)),)+
                         $(Opcode::Binary(Binary::$binary) => each_lane!(y, x = 1 => Binary::$binary.apply(x, y)),)+
                     }

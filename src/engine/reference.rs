@@ -9,6 +9,8 @@ use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::model::arithmetic::{Binary, Numeric, Unary};
 use crate::model::array::{Array, Axis, Shape};
+use crate::model::binomial::binomial;
+use crate::model::chance::seed_of;
 use crate::model::graph::{NodeId, Op};
 use crate::model::plan::Plan;
 
@@ -69,6 +71,14 @@ impl World for Inputs<'_> {
         Array::from_fn(self.visible(&own.shape), |at| {
             self.points[at % draws][own.coordinate(self.step, at / draws)]
         })
+    }
+
+    fn seeds(&mut self) -> Array {
+        Array::from_fn(self.draws.clone(), |draw| seed_of(&self.points[draw]))
+    }
+
+    fn count(&mut self, [people, chance, key]: [f64; 3]) -> f64 {
+        binomial(people, chance, key)
     }
 
     fn visible(&self, shape: &Shape) -> Shape {
@@ -178,7 +188,11 @@ pub(crate) fn run(
 pub(super) fn explain(model: &Model, fault: &Fault, step: Option<usize>) -> Error {
     let node = &model.graph[fault.node];
     let labels = model.labels(&node.shape, fault.element).join(", ");
-    let what = if fault.value.is_nan() { "is not a number" } else { "is infinite" };
+    let what = match node.op {
+        Op::Count(..) => "is a negative flow, or one of too many people to count",
+        _ if fault.value.is_nan() => "is not a number",
+        _ => "is infinite",
+    };
     let whose = if labels.is_empty() { labels } else { format!(" for {labels}") };
     let when = step.map_or_else(String::new, |step| format!(" in step {}", step + 1));
     let hint = match node.op {
@@ -186,6 +200,7 @@ pub(super) fn explain(model: &Model, fault: &Fault, step: Option<usize>) -> Erro
         Op::Unary(Unary::Log | Unary::Sqrt, _) | Op::Binary(Binary::Power, ..) => {
             "keep its argument in range, as in `max(x, 1e-12)`"
         }
+        Op::Count(..) => "people move one way only; write a flow for each direction, as in `max(x, 0)`",
         Op::Reproduction(..) => "every infected compartment needs a way out that is never closed",
         _ => "a value has grown too large or was divided by zero; check the rates, or take more substeps",
     };

@@ -20,6 +20,14 @@ pub(super) trait World: Arithmetic {
     fn settings(&mut self, dial: usize) -> Array<Self::Value>;
     /// The values in this step of the uncertain parameter `at`.
     fn uncertain(&mut self, at: usize) -> Array<Self::Value>;
+    /// What the keys of a stochastic run start from.
+    fn seeds(&mut self) -> Array<Self::Value> {
+        unreachable!("a stochastic model is refused before this world is built")
+    }
+    /// How many of some people move, each with some chance, given a key.
+    fn count(&mut self, _: [Self::Value; 3]) -> Self::Value {
+        unreachable!("a stochastic model is refused before this world is built")
+    }
     /// The axes that arrays have in this world.
     fn visible(&self, shape: &Shape) -> Shape;
     /// Whether to give up, because the work has grown too large.
@@ -74,6 +82,21 @@ impl<'g, W: World> Frame<'g, W> {
             Op::Previous(lever) => Arc::new(world.levels(lever, true)),
             Op::Dial(dial) => Arc::new(world.settings(dial)),
             Op::Uncertain { at, .. } => Arc::new(world.uncertain(at)),
+            Op::Seed => Arc::new(world.seeds()),
+            Op::Count(people, chances, keys, support) => {
+                let shape = world.visible(&node.shape);
+                let operands = [people, chances, keys].map(|x| self.value(x, world));
+                let [people, chances, keys] = operands.each_ref().map(|own| own.spread(&shape));
+                let count =
+                    |world: &mut W, at: usize, people, chance| world.count([people, chance, keys[at]]);
+                let values = match support {
+                    Some(support) => {
+                        self.graph.links(support).deal(&shape, [&people, &chances], world, count)
+                    }
+                    None => (0..keys.len()).map(|at| count(world, at, people[at], chances[at])).collect(),
+                };
+                Arc::new(Array { shape, values })
+            }
             Op::Reproduction(_, kind) if let Some(infection) = &self.graph.infection => {
                 world.enter(id);
                 Arc::new(reproduction::number(infection, kind, &world.visible(&node.shape), self, world))
@@ -138,7 +161,7 @@ pub(super) fn over_time(
 fn stages(stepping: Stepping) -> &'static [(f64, f64)] {
     match stepping {
         Stepping::Rk4 => &[(0.0, 1.0 / 6.0), (0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)],
-        Stepping::Difference | Stepping::Euler => &[(0.0, 1.0)],
+        Stepping::Difference | Stepping::Euler | Stepping::Stochastic => &[(0.0, 1.0)],
     }
 }
 
@@ -148,6 +171,15 @@ fn add_scaled<W: World>(base: &Shared<W>, weight: f64, term: &Shared<W>, world: 
     Arc::new(base.zip(term, |x, y| {
         let scaled = world.binary(Binary::Multiply, weight, y);
         world.binary(Binary::Add, x, scaled)
+    }))
+}
+
+/// The same for a `weight` of one substep. A count was multiplied by the substeps, and only dividing leaves it whole.
+fn add_counted<W: World>(base: &Shared<W>, weight: f64, term: &Shared<W>, world: &mut W) -> Shared<W> {
+    let substeps = world.number(weight.recip().round());
+    Arc::new(base.zip(term, |x, y| {
+        let count = world.binary(Binary::Divide, y, substeps);
+        world.binary(Binary::Add, x, count)
     }))
 }
 
@@ -179,6 +211,7 @@ impl<W: World> Midway<W> {
         let zero = Arc::new(Array::scalar(world.number(0.0)));
         let mut rates = vec![zero; state.len()];
         let mut mean_rates = rates.clone();
+        let add = if model.is_stochastic() { add_counted } else { add_scaled };
         for (stage, &(ahead, weight)) in stages(model.stepping).iter().enumerate() {
             let mut trial = state.clone();
             for &at in integrated.iter().filter(|_| ahead > 0.0) {
@@ -192,16 +225,14 @@ impl<W: World> Midway<W> {
             }
             for (sum, node) in sums.iter_mut().zip(whole_step) {
                 match graph[*node].op {
-                    Op::Integral(x) => *sum = add_scaled(sum, weight * length, &frame.value(x, world), world),
-                    Op::StepMean(x) if stage == 0 => {
-                        *sum = add_scaled(sum, length, &frame.value(x, world), world)
-                    }
+                    Op::Integral(x) => *sum = add(sum, weight * length, &frame.value(x, world), world),
+                    Op::StepMean(x) if stage == 0 => *sum = add(sum, length, &frame.value(x, world), world),
                     _ => {}
                 }
             }
         }
         for &at in &integrated {
-            state[at] = add_scaled(&state[at], length, &mean_rates[at], world);
+            state[at] = add(&state[at], length, &mean_rates[at], world);
         }
         Ok(())
     }

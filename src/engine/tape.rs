@@ -8,6 +8,7 @@ pub(super) enum Opcode {
     Unary(Unary),
     Binary(Binary),
     Select,
+    Count,
     Copy,
     /// `z + x * y`, `z - x * y` and `x * y - z`, each rounded once.
     AddProduct,
@@ -109,6 +110,7 @@ impl Tape {
                 Gate::Unary(op, _) => tape.instructions.push(instruction(Opcode::Unary(op))),
                 Gate::Binary(op, ..) => tape.instructions.push(instruction(Opcode::Binary(op))),
                 Gate::Select(..) => tape.instructions.push(instruction(Opcode::Select)),
+                Gate::Count(..) => tape.instructions.push(instruction(Opcode::Count)),
                 Gate::State(_) | Gate::Aggregate(_) => {}
             }
         }

@@ -208,7 +208,10 @@ impl Scenario {
                 "a fit starts from the priors and the initial values, so it takes no draws and no state",
             ));
         }
-        let (model, files) = self.compile_with(&knowledge(until))?;
+        let (model, mut files) = self.compile_with(&knowledge(until))?;
+        if self.runs.is_some() {
+            files.warn("a fit makes one run at each point that it tries, so --runs is not used".to_owned());
+        }
         let cut_off = until.map(|until| model.calendar.day(until)).transpose()?;
         let stopped = || match options.interrupt.load(Ordering::Relaxed) {
             true => Some(Stop::Interrupted),

@@ -5,6 +5,7 @@ pub(crate) mod export;
 pub(crate) mod fit;
 mod options;
 pub(crate) mod replan;
+mod runs;
 pub(crate) mod sweep;
 
 use std::path::{Path, PathBuf};
@@ -38,6 +39,9 @@ pub struct Scenario {
     document: Item,
     files: Files,
     draws: Option<PathBuf>,
+    /// Those of a stochastic model, and what seeds them.
+    runs: Option<usize>,
+    seed: u64,
     state: Option<PathBuf>,
     /// Whether the first state may be replaced.
     restarts: bool,
@@ -54,6 +58,8 @@ impl Scenario {
             document,
             files,
             draws: None,
+            runs: None,
+            seed: 0,
             state: None,
             restarts: false,
             variants: Vec::new(),
@@ -206,7 +212,8 @@ impl Scenario {
     }
 
     pub(crate) fn compile(&self) -> Result<(Arc<Model>, Files)> {
-        self.compile_until(None)
+        let (model, files) = self.compile_until(None)?;
+        Ok((self.with_runs(model)?, files))
     }
 
     /// With the draws that were given.
@@ -264,6 +271,7 @@ impl Scenario {
             }
         }
         if options.correct {
+            model.require_smooth("--correct", "give the state itself, with --state")?;
             let (known, _) = self.compile_until(Some(model.calendar.when(first)))?;
             let mut restarted = model.restarted(&restarts)?;
             restarted
@@ -288,7 +296,7 @@ impl Scenario {
     /// The model that plans are made for and judged on.
     fn ready(&self, options: &Options) -> Result<(Arc<Model>, Files)> {
         let (model, mut files) =
-            Self { restarts: self.restarts || options.correct, ..self.clone() }.compile()?;
+            Self { restarts: self.restarts || options.correct, seed: options.seed, ..self.clone() }.compile()?;
         Ok((self.started(model, options, &mut files)?, files))
     }
 
@@ -320,6 +328,7 @@ impl Scenario {
             ("draws", shown(&self.draws)),
             ("state", shown(&self.state)),
         ];
+        let own = own.into_iter().chain(self.runs.map(|runs| ("runs", json!(runs))));
         let settings = common.into_iter().chain(own).map(|(name, value)| (name.to_owned(), value)).collect();
         let provenance = Provenance {
             version: env!("CARGO_PKG_VERSION"),
@@ -341,6 +350,10 @@ type Others = Option<(Draws, Vec<usize>)>;
 
 /// The model with the draws that a search is to use.
 fn split_draws(model: Arc<Model>, options: &Options) -> Result<(Arc<Model>, Others)> {
+    if let Some(others) = model.other_runs(runs::OTHER_RUNS) {
+        let searched = (0..model.draws().len()).collect();
+        return Ok((model, Some((others, searched))));
+    }
     let Some(all) = model.draws.clone().filter(|all| all.len() > options.search_draws) else {
         return Ok((model, None));
     };

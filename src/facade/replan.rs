@@ -54,6 +54,8 @@ impl Scenario {
         }
         workers::run(search.threads, || {
             let (model, mut files) = self.compile()?;
+            model
+                .require_smooth("`replan`", "use `solve`, with --state to start from today's compartments")?;
             let (settings, first) = (&model.replanning, model.first_free_step());
             let history = match (&options.past, settings.today) {
                 (Some(path), Some(today)) => Some(plan_file::read(&model, path, today, &mut files)?),

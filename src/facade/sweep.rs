@@ -260,6 +260,7 @@ impl Scenario {
                 command,
                 scenario.variants,
                 scenario.settings,
+                scenario.runs,
                 inputs,
                 search.settings(),
                 search.seed

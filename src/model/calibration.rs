@@ -94,7 +94,12 @@ impl Model {
     }
 
     pub fn fit_method(&self) -> FitMethod {
-        let default = if self.distance() == Distance::Likelihood { FitMethod::Mcmc } else { FitMethod::Abc };
+        let has_slopes = self.roughness().is_none();
+        let default = if self.distance() == Distance::Likelihood && has_slopes {
+            FitMethod::Mcmc
+        } else {
+            FitMethod::Abc
+        };
         self.calibration.method.unwrap_or(default)
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::arithmetic::{Arithmetic, Binary, Real};
+use super::arithmetic::{Arithmetic, Binary, Real, Unary};
 use super::array::{Array, Axis, Shape};
 use super::infection::{Infection, Susceptibility};
 pub(crate) use super::operation::{Needs, NodeId, Op};
@@ -119,6 +119,18 @@ impl Graph {
 
     pub fn binary(&mut self, op: Binary, x: NodeId, y: NodeId) -> Result<NodeId> {
         self.add(Op::Binary(op, x, y))
+    }
+
+    /// `part / whole`, or zero where the whole is.
+    pub fn share(&mut self, part: NodeId, whole: NodeId) -> Result<NodeId> {
+        let (share, zero) = (self.binary(Binary::Divide, part, whole)?, self.number(0.0)?);
+        self.add(Op::Select(whole, share, zero))
+    }
+
+    /// The nearest whole number.
+    pub fn rounded(&mut self, x: NodeId) -> Result<NodeId> {
+        let raised = self.number(0.5).and_then(|half| self.binary(Binary::Add, x, half))?;
+        self.add(Op::Unary(Unary::Floor, raised))
     }
 
     pub fn broadcast(&mut self, x: NodeId, shape: &Shape) -> Result<NodeId> {
@@ -237,6 +249,8 @@ impl Graph {
             Op::State(_) => Needs { instant: true, plan: true, ..none },
             Op::Level(_) | Op::Previous(_) | Op::Dial(_) => Needs { lever: true, plan: true, ..none },
             Op::Uncertain { over_time, .. } => Needs { step: over_time, uncertain: true, ..none },
+            Op::Seed => Needs { uncertain: true, ..none },
+            Op::Count(..) => Needs { plan: true, ..below },
             Op::Reproduction(_, kind) => Needs {
                 step: true,
                 instant: kind == Susceptibility::Current,

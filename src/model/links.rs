@@ -115,6 +115,37 @@ impl Links<'_> {
         self.copy(values, self.by_pair(&values.shape), zero)
     }
 
+    /// Deals out the `people` of each row among its links, by their `shares`. `count` draws those who take one link,
+    /// which it is given the place of, from so many with such a chance.
+    pub fn deal<A: Arithmetic>(
+        self,
+        shape: &Shape,
+        [people, shares]: [&[A::Value]; 2],
+        a: &mut A,
+        count: impl Fn(&mut A, usize, A::Value, A::Value) -> A::Value,
+    ) -> Vec<A::Value> {
+        let (zero, stride) = (a.number(0.0), shape.stride(self.axes()[2]));
+        let mut rows = vec![Vec::new(); self.pattern.labels];
+        self.pairs().enumerate().for_each(|(link, [row, _])| rows[row as usize].push(link * stride));
+        let mut counts = vec![zero; shape.size()];
+        for start in self.others(shape).offsets(|axis| shape.stride(axis)) {
+            for row in rows.iter().filter(|row| !row.is_empty()) {
+                let (mut later, mut left) = (zero, people[start + row[0]]);
+                // Each place holds its chance, given no earlier link, until its count is known.
+                for at in row.iter().rev().map(|offset| start + offset) {
+                    later = a.binary(Binary::Add, later, shares[at]);
+                    let chance = a.binary(Binary::Divide, shares[at], later);
+                    counts[at] = a.select(later, chance, zero);
+                }
+                for at in row.iter().map(|offset| start + offset) {
+                    counts[at] = count(a, at, left, counts[at]);
+                    left = a.binary(Binary::Subtract, left, counts[at]);
+                }
+            }
+        }
+        counts
+    }
+
     /// `matrix @ x`, for the matrix that has these `values`.
     pub fn product<A: Arithmetic>(
         self,

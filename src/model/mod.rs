@@ -2,8 +2,10 @@
 
 pub(crate) mod arithmetic;
 pub(crate) mod array;
+pub(crate) mod binomial;
 pub(crate) mod calendar;
 pub(crate) mod calibration;
+pub(crate) mod chance;
 mod compile;
 mod derivative;
 pub(crate) mod dial;
@@ -56,6 +58,8 @@ pub(crate) enum Stepping {
     Difference,
     Euler,
     Rk4,
+    /// Whole people, who move by chance.
+    Stochastic,
 }
 
 #[derive(Clone)]
@@ -64,6 +68,8 @@ pub(crate) struct Model {
     pub calendar: Calendar,
     pub stepping: Stepping,
     pub substeps: usize,
+    /// The same in the graph, whose counts need it if the model is stochastic.
+    pub substeps_node: Option<NodeId>,
     pub dimensions: Vec<Dimension>,
     pub graph: Graph,
     /// The compartments, then the memory of each `lag`.
@@ -198,6 +204,17 @@ impl Model {
     pub fn caption(&self, section: &str, name: &str) -> String {
         let text = |key| self.document.get(section)?.get(name)?.optional_text(key).ok()?;
         caption(name, text("title").as_deref(), text("unit").as_deref())
+    }
+
+    /// What keeps the model from every bound and gradient, if anything does.
+    pub fn roughness(&self) -> Option<&'static str> {
+        self.is_stochastic().then_some("is stochastic")
+    }
+
+    /// Refuses `what`, which would have to leave out the model's roughness.
+    pub fn require_smooth(&self, what: &str, hint: &str) -> Result<()> {
+        let refusal = |own| self.span.error(format!("{what} cannot work on a model that {own}")).hint(hint);
+        self.roughness().map(refusal).map_or(Ok(()), Err)
     }
 
     /// The point that the scenario's own values give.

@@ -33,6 +33,11 @@ pub(crate) enum Op {
         over_time: bool,
         given: NodeId,
     },
+    /// What the keys of a stochastic run start from.
+    Seed,
+    /// How many of some people move, each with some chance, given a key. On links, all the people of each row are
+    /// dealt out among its columns, whose chances add up to 1.
+    Count(NodeId, NodeId, NodeId, Option<Support>),
     Unary(Unary, NodeId),
     Binary(Binary, NodeId, NodeId),
     Select(NodeId, NodeId, NodeId),
@@ -69,7 +74,7 @@ impl Op {
     pub fn map<E>(mut self, mut f: impl FnMut(NodeId) -> Result<NodeId, E>) -> Result<Self, E> {
         use Op::*;
         match &mut self {
-            Number(_) | Data(_) | Step | Elapsed | State(_) | Level(_) | Previous(_) | Dial(_) => {}
+            Number(_) | Data(_) | Step | Elapsed | State(_) | Level(_) | Previous(_) | Dial(_) | Seed => {}
             Unary(_, x)
             | Reduce(_, x, _)
             | Slice(x, ..)
@@ -89,7 +94,7 @@ impl Op {
             Binary(_, x, y) | Pick(x, _, y) | MatrixProduct(x, y, _) | LinkProduct(x, y, _) => {
                 (*x, *y) = (f(*x)?, f(*y)?)
             }
-            Select(x, y, z) => (*x, *y, *z) = (f(*x)?, f(*y)?, f(*z)?),
+            Select(x, y, z) | Count(x, y, z, _) => (*x, *y, *z) = (f(*x)?, f(*y)?, f(*z)?),
         }
         Ok(self)
     }

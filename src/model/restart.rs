@@ -96,6 +96,7 @@ impl Model {
             (over_time.then(|| steps.map(period).collect()), start..self.coordinates.len());
         self.uncertain.push(Uncertain { name: String::new(), shape, periods, coordinates });
         let replacement = self.graph.add(Op::Uncertain { at: self.uncertain.len() - 1, over_time, given })?;
+        let replacement = if self.is_stochastic() { self.graph.rounded(replacement)? } else { replacement };
         self.graph.add(Op::Select(mask, replacement, node))
     }
 }

@@ -45,6 +45,7 @@ impl Model {
             span.into_iter().for_each(|span| self.graph.locate(new[node.0], || span));
         }
         self.nodes_mut().for_each(|node| *node = new[node.0]);
+        self.inequalities.iter_mut().for_each(|node| *node = new[node.0]);
         Ok(())
     }
 
@@ -59,6 +60,7 @@ impl Model {
     }
 
     fn for_one(&self, plan: &Plan, free_dial: Option<usize>) -> Result<Self> {
+        self.require_smooth("an exact form of the problem", "use `method = \"rk4\"`, and no trigger")?;
         let mut model = Self {
             dials: Vec::new(),
             uncertain: Vec::new(),

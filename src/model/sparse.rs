@@ -156,6 +156,17 @@ impl Graph {
         self.add(Op::LinkProduct(values, x, support)).map(Some)
     }
 
+    /// A matrix's values on its links, which are all the pairs unless it is sparse. `None` if it has no link.
+    pub fn on_own_links(&mut self, matrix: NodeId, dimension: usize) -> Result<Option<(NodeId, Support)>> {
+        let support = self.support_of(matrix, dimension).unwrap_or_else(|| {
+            let shape = self[matrix].shape.clone();
+            let labels = 0..shape.length(Axis::rows(dimension)) as u32;
+            let pairs = labels.clone().flat_map(|row| labels.clone().map(move |column| [row, column]));
+            self.pattern(&shape, dimension, pairs.collect())
+        });
+        (self.links(support).len() > 0).then(|| Ok((self.link_values(matrix, support)?, support))).transpose()
+    }
+
     /// The entries of a constant matrix with no other axes, leaving out those that are known to be zero.
     pub fn entries(&mut self, matrix: NodeId, dimension: usize) -> Option<Vec<(Pair, f64)>> {
         let Some(support) = self.support_of(matrix, dimension) else {
@@ -247,6 +258,7 @@ impl Graph {
             _ if others == self[id].shape => return Ok(id),
             _ if !self.sparsity.formulas.contains(&id) => self.add(Op::AtLinks(id, support))?,
             Op::Sparse(values, own) if own == support => values,
+            Op::Sparse(values, _) if self.constant(values).is_none() => self.add(Op::AtLinks(id, support))?,
             Op::Sparse(values, own) => self.relinked(values, own, support)?,
             Op::Transpose(x, _) => self.on_links(x, support.transposed())?,
             Op::Broadcast(x) => self.on_links(x, support).and_then(|x| self.broadcast(x, &others))?,

@@ -34,14 +34,12 @@ use crate::replan::journal::Window;
 use crate::simulate::aftermath::Aftermath;
 use crate::simulate::ensemble::Evaluator;
 use crate::simulate::misfit::distances;
-use crate::simulate::{Assessment, LimitResult, assess, assess_on, step_error};
+use crate::simulate::{Assessment, LimitResult, assess, assess_on, is_too_coarse, step_error};
 use crate::solve::control::Stop;
 use crate::solve::{Clash, Fairness, Solution, relative_gap};
 
 /// The version of the layout of `result.json`.
 const FORMAT: u32 = 1;
-/// A change above this share from halving the substep is warned of.
-const LARGE_STEP_ERROR: f64 = 1e-3;
 
 /// What was established.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -185,10 +183,11 @@ impl Report {
             self.warnings.push(format!("the plan cannot be run on the other draws: {}", error.message()));
             Assessment::default()
         });
+        let more = if model.is_stochastic() { "--runs" } else { "--search-draws" };
         let broken = assessment.violations.iter().filter(|v| matches!(v.rule, "limit" | "negative"));
         self.warnings.extend(broken.take(grid::MAX_ROWS).map(|violation| {
             format!(
-                "on the {draws} draws that the search did not use, {}; --search-draws uses more",
+                "on the {draws} draws that the search did not use, {}; {more} uses more",
                 violation.message
             )
         }));
@@ -221,7 +220,7 @@ impl Report {
         {
             warnings.push(format!("the baseline's figures mean little, because in it {}", negative.message));
         }
-        if let Some(error) = step_error.filter(|error| *error > LARGE_STEP_ERROR) {
+        if let Some(error) = step_error.filter(|error| is_too_coarse(&model, *error)) {
             let share = 100.0 * error;
             warnings.push(format!("halving the substep changes a result by {share:.2}%: the step is too coarse; raise `substeps` under [time]"));
         }

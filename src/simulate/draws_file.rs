@@ -13,7 +13,9 @@ use crate::model::Model;
 use crate::model::uncertain::Draws;
 
 const NOT_PARAMETERS: [&str; 4] = ["weight", "distance", "chain", "draw"];
-const MAX_DRAWS: usize = 100_000;
+pub(crate) const MAX_DRAWS: usize = 100_000;
+/// In all the draws together.
+pub(crate) const MAX_VALUES: usize = 100_000_000;
 
 pub(crate) struct DrawsFile {
     table: Arc<Table>,
@@ -65,7 +67,7 @@ impl DrawsFile {
     pub fn read(&self, model: &Model, files: &mut Files) -> Result<Draws> {
         let records = self.records()?;
         let Records { sheet, header, rows } = &records;
-        if rows.len() > MAX_DRAWS || rows.len() * model.coordinates.len() > 100 * MAX_DRAWS * 10 {
+        if rows.len() > MAX_DRAWS || rows.len() * model.coordinates.len() > MAX_VALUES {
             return Err(sheet.error(
                 header,
                 format!("there are more draws than the limit of {MAX_DRAWS}, or too many values"),

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::pool::Pool;
-use crate::engine::program::{Program, Request};
+use crate::engine::program::{Batch, Program, Request};
 use crate::engine::reference::{self, Negative};
 use crate::error::Result;
 use crate::model::Model;
@@ -82,10 +82,6 @@ impl<'m> Ensemble<'m> {
     pub fn run(model: &'m Model, plan: &Plan, wanted: &[NodeId], evaluator: Evaluator) -> Result<Self> {
         let (graph, draws) = (&model.graph, model.draws());
         let nodes = per_draw(graph, wanted);
-        let sizes = nodes
-            .iter()
-            .scan(0, |next, node| Some(std::mem::replace(next, *next + graph[*node].shape.size())));
-        let starts = nodes.iter().copied().zip(sizes).collect();
         let is_long = draws.len() * model.steps() * model.substeps >= SHORT_RUNS;
         let quick =
             (evaluator == Evaluator::Lanes && is_long).then(|| on_lanes(model, plan, &draws.points, &nodes));
@@ -96,7 +92,15 @@ impl<'m> Ensemble<'m> {
         };
         let mut seen = rustc_hash::FxHashSet::default();
         negatives.retain(|negative| seen.insert(negative.state));
-        Ok(Self { graph, weights: draws.weights.clone(), starts, rows, negatives })
+        Ok(Self { negatives, ..Self::of_rows(graph, &draws.weights, &nodes, rows) })
+    }
+
+    pub(super) fn of_rows(graph: &'m Graph, weights: &[f64], nodes: &[NodeId], rows: Rows) -> Self {
+        let sizes = nodes
+            .iter()
+            .scan(0, |next, node| Some(std::mem::replace(next, *next + graph[*node].shape.size())));
+        let starts = nodes.iter().copied().zip(sizes).collect();
+        Self { graph, weights: weights.to_vec(), starts, rows, negatives: Vec::new() }
     }
 
     /// False if a run broke down after a compartment went negative. There are then no values.
@@ -165,26 +169,46 @@ fn by_reference(
     Ok((rows, run.negatives))
 }
 
+/// A program that gives some nodes, and then how far each compartment falls below zero.
+pub(super) struct Watched {
+    pub program: Program,
+    wanted: usize,
+    deficits: usize,
+    most: f64,
+}
+
+impl Watched {
+    pub fn new(model: &Model, nodes: &[NodeId]) -> Result<Self> {
+        let mut watched = model.clone();
+        let compartments = (0..model.states.len()).filter(|at| model.states[*at].compartment.is_some());
+        let deficits: Vec<NodeId> =
+            compartments.map(|state| watched.deficit(state)).collect::<Result<_>>()?;
+        let size =
+            |nodes: &[NodeId]| nodes.iter().map(|node| watched.graph[*node].shape.size()).sum::<usize>();
+        let program = Program::compile(
+            &watched,
+            &Request { results: [nodes, &deficits].concat(), ..Request::default() },
+        )?;
+        Ok(Self { program, wanted: size(nodes), deficits: size(&deficits), most: -model.floor() })
+    }
+
+    /// A lane's values, whether they are all finite, and whether no compartment went negative.
+    pub fn row(&self, batch: &Batch, lane: usize) -> (Vec<f64>, bool, bool) {
+        let row: Vec<f64> = (0..self.wanted).map(|slot| batch.result(slot)[lane]).collect();
+        let is_finite = row.iter().all(|value| value.is_finite());
+        (row, is_finite, (0..self.deficits).all(|at| batch.result(self.wanted + at)[lane] <= self.most))
+    }
+}
+
 fn on_lanes(
     model: &Model,
     plan: &Plan,
     points: &[Vec<f64>],
     nodes: &[NodeId],
 ) -> Result<(Rows, Vec<Negative>)> {
-    let mut watched = model.clone();
-    let compartments = (0..model.states.len()).filter(|at| model.states[*at].compartment.is_some());
-    let deficits: Vec<NodeId> = compartments.map(|state| watched.deficit(state)).collect::<Result<_>>()?;
-    let size = |nodes: &[NodeId]| nodes.iter().map(|node| watched.graph[*node].shape.size()).sum::<usize>();
-    let (wanted, most) = (size(nodes), -model.floor());
-    let program =
-        Program::compile(&watched, &Request { results: [nodes, &deficits].concat(), ..Request::default() })?;
-    let rows = Pool::new(&program, plan).map(points, |batch, lanes, rows| {
-        rows.extend((0..lanes).map(|lane| {
-            let row: Vec<f64> = (0..wanted).map(|slot| batch.result(slot)[lane]).collect();
-            let is_finite = row.iter().all(|value| value.is_finite());
-            (row, is_finite, (wanted..wanted + size(&deficits)).all(|slot| batch.result(slot)[lane] <= most))
-        }))
-    });
+    let watched = Watched::new(model, nodes)?;
+    let rows = Pool::new(&watched.program, plan)
+        .map(points, |batch, lanes, rows| rows.extend((0..lanes).map(|lane| watched.row(batch, lane))));
     let broken = rows.iter().position(|(_, is_finite, _)| !is_finite);
     let (mut is_whole, mut negatives) = (true, Vec::new());
     for at in broken.into_iter().chain(rows.iter().position(|(_, _, is_positive)| !is_positive)) {

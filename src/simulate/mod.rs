@@ -5,23 +5,24 @@ pub(crate) mod capacity;
 pub(crate) mod curves;
 pub(crate) mod draws_file;
 pub(crate) mod ensemble;
+pub(crate) mod judge;
 pub(crate) mod misfit;
 pub(crate) mod plan_file;
 pub(crate) mod pool;
+mod step_error;
 pub(crate) mod violation;
 
 use std::sync::Arc;
 
 use ensemble::{Ensemble, Evaluator};
+pub(crate) use step_error::{is_too_coarse, step_error};
 pub(crate) use violation::Violation;
 
 use crate::error::Result;
 use crate::model::array::Array;
-use crate::model::calendar::Steps;
-use crate::model::graph::{NodeId, Op};
+use crate::model::graph::NodeId;
 use crate::model::plan::Plan;
-use crate::model::risk::Risk;
-use crate::model::{Limit, Model, Stepping};
+use crate::model::{Limit, Model};
 
 /// A limit that must hold in every draw has the figures of the worst.
 pub(crate) struct LimitResult {
@@ -108,48 +109,6 @@ fn reach(model: &Model, limit: &Limit, ensemble: &Ensemble) -> LimitResult {
     };
     let broken = (0..worst.len()).filter(|at| !limit.holds(worst[*at][0], worst[*at][1], worst[*at][2]));
     LimitResult { value: side(0), limit: side(1), broken: broken.collect() }
-}
-
-/// The largest relative change in a result, or in the final state, from halving the substep.
-/// `None` for a difference model, which has no such error, and when a run breaks down.
-pub(crate) fn step_error(model: &Model, plan: &Plan) -> Option<f64> {
-    if model.stepping == Stepping::Difference {
-        return None;
-    }
-    let (mut model, last) = (model.clone(), Steps::only(model.steps() - 1));
-    let compartments = model.compartments().count();
-    let final_state = |state| {
-        let at_end = model.state(state).and_then(|people| model.graph.add(Op::AtEnd(people)))?;
-        model.graph.add(Op::Total(at_end, last))
-    };
-    let state: Vec<NodeId> = (0..compartments).map(final_state).collect::<Result<_>>().ok()?;
-    // A probability moves in jumps, which say nothing of the step.
-    let is_smooth = |node: &NodeId| {
-        !model
-            .graph
-            .reachable([*node])
-            .iter()
-            .any(|x| matches!(model.graph[*x].op, Op::Risk(Risk::Probability, _)))
-    };
-    let groups: Vec<Vec<NodeId>> =
-        results(&model).into_iter().filter(is_smooth).map(|x| vec![x]).chain([state]).collect();
-    let figures = |substeps| {
-        let model = Model { substeps, ..model.clone() };
-        let ensemble = Ensemble::run(&model, plan, &groups.concat(), Evaluator::Lanes)
-            .ok()
-            .filter(Ensemble::is_whole)?;
-        let values = |group: &Vec<NodeId>| {
-            group.iter().flat_map(|node| ensemble.summary(*node).values.clone()).collect()
-        };
-        Some(groups.iter().map(values).collect::<Vec<Vec<f64>>>())
-    };
-    let change = |(coarse, fine): (Vec<f64>, Vec<f64>)| {
-        let size = coarse.iter().chain(&fine).fold(0.0, |size: f64, value| size.max(value.abs()));
-        let difference = coarse.iter().zip(&fine).fold(0.0, |most: f64, (a, b)| most.max((a - b).abs()));
-        if size > -model.floor() { difference / size } else { 0.0 }
-    };
-    let (coarse, fine) = rayon::join(|| figures(model.substeps), || figures(2 * model.substeps));
-    Some(coarse?.into_iter().zip(fine?).map(change).fold(0.0, f64::max))
 }
 
 /// A number for people: seven significant digits.

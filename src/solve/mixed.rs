@@ -99,7 +99,7 @@ pub(super) fn solve(model: &Model, method: Method, outset: Outset, control: &Con
 }
 
 /// `plan`, changed where it breaks its levers' own rules; `None` if no levels obey them.
-fn lawful(model: &Model, mut plan: Plan) -> Option<Plan> {
+pub(super) fn lawful(model: &Model, mut plan: Plan) -> Option<Plan> {
     let variables = Variables::new(model);
     variables.write(&variables.read(&plan), &mut plan);
     let cells = model.levers.iter().flat_map(|lever| &lever.cells).zip(plan.levels.iter_mut().flatten());
@@ -125,7 +125,7 @@ fn sequences(rules: &Rules, most: usize) -> Option<Vec<Vec<Level>>> {
 }
 
 /// `around` with each lawful choice of all the levels, unless there are more than `most`.
-fn every_choice(model: &Model, around: &Plan, most: usize) -> Option<Vec<Plan>> {
+pub(super) fn every_choice(model: &Model, around: &Plan, most: usize) -> Option<Vec<Plan>> {
     let mut plans = vec![around.clone()];
     for (at, lever) in model.levers.iter().enumerate() {
         for (cell, rules) in lever.cells.iter().enumerate() {

@@ -7,6 +7,7 @@ mod clash;
 mod climb;
 mod continuous;
 pub(crate) mod control;
+mod direct;
 mod enumerate;
 mod fairness;
 mod frontier;
@@ -98,6 +99,9 @@ pub(crate) fn goal(model: &Model) -> Result<&Goal> {
 /// How `solve` would go about the model.
 pub(crate) fn strategy(model: &Model) -> Result<Strategy> {
     let goal = goal(model)?;
+    if model.roughness().is_some() {
+        return direct::strategy(model);
+    }
     if !model.dials.is_empty() {
         return mixed::strategy(model);
     }
@@ -124,6 +128,7 @@ pub(crate) fn solve_from(
 ) -> Result<Solution> {
     goal(model)?;
     match (model.levers.is_empty(), model.dials.is_empty()) {
+        _ if model.roughness().is_some() => direct::solve(model, method, outset, control),
         (_, true) => levels(model, &Plan::baseline(model), method, control),
         (true, _) if method != Method::Auto => Err(Error::input(format!(
             "the method `{}` is for levels, but every lever is a dial or an allocation",

@@ -23,6 +23,7 @@ mod reference_regional;
 mod schema;
 mod settings;
 mod size_limits;
+mod stochastic;
 mod stopping;
 mod support;
 mod tables;

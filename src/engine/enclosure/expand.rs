@@ -90,7 +90,7 @@ impl<'k> Expander<'k> {
                 Gate::Unary(op, x) => op.apply(of(x)),
                 Gate::Binary(op, x, y) => op.apply(of(x), of(y)),
                 Gate::Select(condition, x, y) => select(of(condition), of(x), of(y)),
-                Gate::State(_) | Gate::Aggregate(_) => f64::NAN,
+                Gate::State(_) | Gate::Aggregate(_) | Gate::Count(..) => f64::NAN,
             };
         }
         tolls.extend(self.kernel.metrics.iter().map(|metric| values[metric.toll.index()]));
@@ -129,6 +129,7 @@ impl<'k> Expander<'k> {
                 }
                 Gate::Binary(op, x, y) => without_states(&[of(x), of(y)], |x| op.apply(x[0], x[1]))
                     .unwrap_or_else(|| atoms.binary(op, of(x), of(y))),
+                Gate::Count(..) => unreachable!("a stochastic model has no kernel"),
                 Gate::Select(condition, x, y) => match of(condition) {
                     Value::Number(truth) if !truth.is_nan() => of(if *truth != 0.0 { x } else { y }).clone(),
                     condition => without_states(&[condition, of(x), of(y)], |x| select(x[0], x[1], x[2]))

@@ -6,6 +6,7 @@ use super::{Input, MAX_LANES, Part, Program, Variables};
 use crate::engine::execute::execute;
 use crate::engine::tape::Instruction;
 use crate::error::{Error, Result};
+use crate::model::chance::seed_of;
 use crate::model::plan::Plan;
 
 const WIDTHS: [usize; 4] = [1, 8, 16, MAX_LANES];
@@ -202,6 +203,7 @@ impl Batch<'_> {
                 Input::Column(column) => {
                     self.register(variable).fill(program.columns[column as usize].at(0, step))
                 }
+                Input::Seed => self.set(variable, lanes, |lane| seed_of(lane.point)),
                 Input::Smoothing => self.register(variable).fill(smoothing),
                 Input::Level { lever, cell, previous } => match step.checked_sub(usize::from(previous)) {
                     Some(step) => {

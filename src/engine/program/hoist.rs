@@ -18,11 +18,12 @@ struct Hoisting<'w> {
     every_step: Block,
 }
 
-pub(super) fn hoist(wired: &mut Wired, blocks: Parts<Block>) -> Parts<Block> {
+/// Regrouping changes the last bits, which whole numbers cannot spare.
+pub(super) fn hoist(wired: &mut Wired, blocks: Parts<Block>, may_regroup: bool) -> Parts<Block> {
     let (tempos, moved, once, every_step) = Default::default();
     let mut hoisting = Hoisting { wired, tempos, moved, once, every_step };
     let Parts { setup, open, substep, close, tallies, restart, finish } =
-        blocks.map(|block| hoisting.regroup(block));
+        blocks.map(|block| if may_regroup { hoisting.regroup(block) } else { block });
     let substep = hoisting.move_out(substep, Tempo::Step);
     let open = [open, std::mem::take(&mut hoisting.every_step)].concat();
     let [open, close, restart] = [open, close, restart].map(|block| hoisting.move_out(block, Tempo::Run));

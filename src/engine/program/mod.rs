@@ -18,6 +18,7 @@ use routine::Routine;
 
 use super::circuit::{Circuit, Gate, Wire};
 use super::kernel::Column;
+use super::tape::Opcode;
 use crate::error::Result;
 use crate::model::Model;
 use crate::model::calendar::Steps;
@@ -26,6 +27,8 @@ use crate::model::uncertain::Uncertain;
 
 /// The most lanes that a batch has.
 pub(crate) const MAX_LANES: usize = 32;
+/// A random count takes about as long as this many instructions.
+const COUNT_EFFORT: usize = 150;
 
 /// What a program works out. The elements of the nodes, one node after another, are its *slots*.
 #[derive(Clone, Default)]
@@ -78,6 +81,7 @@ enum Input {
         at: usize,
         element: usize,
     },
+    Seed,
     /// The width over which kinks are rounded off.
     Smoothing,
 }
@@ -207,6 +211,9 @@ pub(crate) struct Program {
 
 impl Program {
     pub fn compile(model: &Model, request: &Request) -> Result<Self> {
+        if request.variables != Variables::None {
+            model.require_smooth("a method that needs gradients", "to fit it, use `--method abc`")?;
+        }
         let steps = request.steps.map_or(model.steps(), |steps| steps.clamp(1, model.steps()));
         let substeps = request.substeps.unwrap_or(model.substeps);
         let trace::Trace { mut wired, blocks, results, series, carried, columns } =
@@ -224,7 +231,7 @@ impl Program {
         };
         let outputs = [&results[..], &series].concat();
         let blocks = prune(&mut wired, blocks, &outputs);
-        let blocks = hoist::hoist(&mut wired, blocks);
+        let blocks = hoist::hoist(&mut wired, blocks, !model.is_stochastic());
 
         let (live, active) = (wired.linked(&blocks, &outputs, true), wired.linked(&blocks, &sources, false));
         let is_among = |wired: &mut Wired, wires: &[bool], variable| wires[wired.read(variable).index()];
@@ -284,6 +291,12 @@ impl Program {
             columns,
         };
         program.check_memory().map_err(|error| error.at(&model.span)).map(|()| program)
+    }
+
+    /// The time that one step takes, in plain instructions.
+    pub fn effort(&self) -> usize {
+        let counts = self.parts.substep.forward.iter().filter(|own| matches!(own.opcode, Opcode::Count));
+        self.operations() + self.parts.restart.forward.len() + self.substeps * COUNT_EFFORT * counts.count()
     }
 
     /// The instructions of one step.

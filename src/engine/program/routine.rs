@@ -86,6 +86,7 @@ impl<'w> Layout<'w> {
                 }
                 Gate::Binary(op, x, y) => (Opcode::Binary(op), vec![x, y]),
                 Gate::Select(x, y, z) => (Opcode::Select, vec![x, y, z]),
+                Gate::Count(x, y, z) => (Opcode::Count, vec![x, y, z]),
                 _ => continue,
             };
             is_needed.extend(&operands);

@@ -219,6 +219,19 @@ impl World for Tracing<'_> {
         Array::from_fn(own.shape.clone(), |element| self.input(Input::Uncertain { at, element }, tempo))
     }
 
+    fn seeds(&mut self) -> Array<Wire> {
+        Array::scalar(self.input(Input::Seed, Tempo::Run))
+    }
+
+    fn count(&mut self, [people, chance, key]: [Wire; 3]) -> Wire {
+        match self.as_number(chance) {
+            Some(0.0) => chance,
+            Some(1.0) => people,
+            _ if self.is_exhausted() => people,
+            _ => self.wiring.circuit.add(Gate::Count(people, chance, key)),
+        }
+    }
+
     fn visible(&self, shape: &Shape) -> Shape {
         shape.clone()
     }

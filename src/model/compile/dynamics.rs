@@ -20,8 +20,13 @@ pub(super) struct Lag {
     first: NodeId,
 }
 
+#[derive(Clone)]
 pub(super) struct Flow {
     pub amount: NodeId,
+    /// As it is written, which is as a `rate` if it is per person.
+    pub size: NodeId,
+    pub is_per_person: bool,
+    pub along: Option<usize>,
     pub from: Option<usize>,
     pub to: Option<usize>,
     pub is_infection: bool,
@@ -42,7 +47,7 @@ impl<'a> Compiler<'a> {
         Ok(())
     }
 
-    fn compartment_named(&self, item: &Item) -> Result<usize> {
+    pub(super) fn compartment_named(&self, item: &Item) -> Result<usize> {
         let name = item.text()?;
         let compartments = || self.declarations.values().filter(|d| d.kind == Kind::Compartment);
         let found = self.declarations.get(name).filter(|d| d.kind == Kind::Compartment);
@@ -128,8 +133,8 @@ impl<'a> Compiler<'a> {
     }
 
     /// An expression that moves the state, and so cannot look ahead.
-    fn driver(&mut self, item: &Item) -> Result<NodeId> {
-        let node = self.possibly_sparse(item, false)?;
+    pub(super) fn driver(&mut self, item: &Item) -> Result<NodeId> {
+        let node = self.counting(false, |own| own.possibly_sparse(item, false))?;
         let needs = self.graph[node].needs;
         if needs.run || needs.whole_step {
             return Err(item.span.error("the state cannot change by something that is known only after the step").hint(
@@ -201,6 +206,9 @@ impl<'a> Compiler<'a> {
             .chain(from.map(|from| (from, Binary::Subtract, leaving)));
         Ok(Flow {
             amount: self.graph.add(Op::Flow(amount))?,
+            size,
+            is_per_person: per_person,
+            along,
             from,
             to,
             is_infection,
@@ -221,7 +229,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// The matrix that moves everyone to the next label, and nobody from the last.
-    fn next_label(&mut self, dimension: usize) -> Result<NodeId> {
+    pub(super) fn next_label(&mut self, dimension: usize) -> Result<NodeId> {
         let shape = self.shape([Axis::rows(dimension), Axis::columns(dimension)]);
         let labels = self.dimensions[dimension].labels.len();
         self.graph.sparse(
@@ -232,7 +240,12 @@ impl<'a> Compiler<'a> {
     }
 
     /// Those who leave each row, and those who arrive in each column.
-    fn moved(&mut self, matrix: NodeId, people: NodeId, dimension: usize) -> Result<(NodeId, NodeId)> {
+    pub(super) fn moved(
+        &mut self,
+        matrix: NodeId,
+        people: NodeId,
+        dimension: usize,
+    ) -> Result<(NodeId, NodeId)> {
         let one = self.graph.number(1.0)?;
         let row_sums = self.graph.add(Op::MatrixProduct(matrix, one, dimension))?;
         let transposed = self.graph.add(Op::Transpose(matrix, dimension))?;
@@ -253,7 +266,7 @@ impl<'a> Compiler<'a> {
         }
         let mut changes = vec![Vec::new(); compartments.len()];
         for flow in names::section(self.document, Kind::Flow)? {
-            self.flow(flow.item)?
+            self.taken(flow)?
                 .changes
                 .into_iter()
                 .for_each(|(state, sign, amount)| changes[state].push((sign, amount)));

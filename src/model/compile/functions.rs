@@ -68,7 +68,9 @@ impl Compiler<'_> {
                 _ => &["from", "to"],
             };
             let steps = self.range(range, ends, site)?.ok_or_else(misused)?;
-            let x = self.expression(value, Site { whole_run: false, ..site })?;
+            let x = self.counting(function == "total", |own| {
+                own.expression(value, Site { whole_run: false, ..site })
+            })?;
             let has_end = range.len() > 1 || range.iter().any(|end| end.name.as_deref() == Some("to"));
             if function == "initial"
                 && site.whole_run
@@ -122,7 +124,7 @@ impl Compiler<'_> {
                 let kind = if function == "cvar" && level < 1.0 { Risk::Cvar } else { Risk::Quantile };
                 self.risk(kind(level.to_bits()), x, site)
             }
-            ("lag", [x, first]) => self.lag(x, first, site),
+            ("lag", [x, first]) => self.counting(false, |own| own.lag(x, first, site)),
             ("changed", [lever]) => {
                 let (lever, item) = self.lever_named(lever).ok_or_else(misused)?;
                 let (_, over) = self.lever_dimensions(item)?;
@@ -133,7 +135,8 @@ impl Compiler<'_> {
                 self.graph.binary(Binary::Equal, now, before).and_then(|same| self.not(same))
             }
             (_, [x]) => {
-                let x = self.expression(x, site)?;
+                let counts = function == "step_mean" || (self.counts && function != "at_end");
+                let x = self.counting(counts, |own| own.expression(x, site))?;
                 let op = match (function, &self.graph[x].shape.doubled()[..]) {
                     ("abs", _) => Op::Unary(Unary::Abs, x),
                     ("exp", _) => Op::Unary(Unary::Exp, x),

@@ -2,6 +2,7 @@
 
 mod allocations;
 mod calibration;
+mod counts;
 mod dials;
 mod dimensions;
 mod dynamics;
@@ -72,6 +73,9 @@ pub(crate) fn compile(document: &Item, files: &mut Files, knowledge: &Knowledge)
         uncertain: IndexMap::new(),
         is_tracing_infection: false,
         inequalities: Vec::new(),
+        counts: false,
+        counted: FxHashMap::default(),
+        substeps_node: None,
     };
     // A state has the dimensions of whatever updates it, so compile until no state gains one.
     loop {
@@ -80,6 +84,7 @@ pub(crate) fn compile(document: &Item, files: &mut Files, knowledge: &Knowledge)
             return compiler.doubt.map_or(Ok(Model { graph: compiler.graph, ..model }), Err);
         }
         compiler.doubt = None;
+        compiler.counted.clear();
         let keep_parameters = !compiler.parameter_reads_state;
         compiler.resolved.retain(|(kind, _), _| keep_parameters && *kind == names::Kind::Parameter);
     }
@@ -110,6 +115,11 @@ struct Compiler<'a> {
     uncertain: IndexMap<String, (Uncertain, Vec<Coordinate>)>,
     is_tracing_infection: bool,
     inequalities: Vec<NodeId>,
+    /// Whether the name of a flow stands for the people who take it by chance, and not for its rate.
+    counts: bool,
+    /// The flows of a stochastic model, by their place.
+    counted: FxHashMap<usize, dynamics::Flow>,
+    substeps_node: Option<NodeId>,
 }
 
 impl Compiler<'_> {
@@ -117,14 +127,15 @@ impl Compiler<'_> {
         let (calendar, substeps) = (self.calendar()?, self.substeps()?);
         let parameters = self.quantities(names::Kind::Parameter)?;
         let (levers, dials) = (self.levers()?, self.dials()?);
-        let flows = self.quantities(names::Kind::Flow)?;
+        let flows = self.counting(true, |own| own.quantities(names::Kind::Flow))?;
         let definitions = self.quantities(names::Kind::Definition)?;
         let outcomes = self.quantities(names::Kind::Outcome)?;
         let (goal, limits) = self.goal()?;
         let observations = self.observations()?;
         let calibration = self.calibration()?;
         // Last, because any expression may add a lag.
-        let states = self.states()?;
+        let mut states = self.states()?;
+        self.whole_people(&mut states)?;
         self.finish_infection(&states)?;
         let (uncertain, coordinates) = self.coordinates();
         Ok(Model {
@@ -140,6 +151,7 @@ impl Compiler<'_> {
             calendar,
             stepping: self.stepping,
             substeps,
+            substeps_node: self.substeps_node,
             states,
             dimensions: self.dimensions.clone(),
             graph: Graph::default(),

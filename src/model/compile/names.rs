@@ -20,6 +20,9 @@ pub(super) enum Kind {
     /// A compartment's initial value.
     Initial,
     Flow,
+    /// A flow of a stochastic model, as those who take it; and a definition that reads such.
+    Count,
+    DefinitionOfCounts,
     Lever,
     Dial,
     Outcome,
@@ -31,9 +34,9 @@ impl Kind {
     fn section(self) -> &'static str {
         match self {
             Self::Parameter => "parameters",
-            Self::Definition => "define",
+            Self::Definition | Self::DefinitionOfCounts => "define",
             Self::Compartment | Self::Initial => "compartments",
-            Self::Flow => "flows",
+            Self::Flow | Self::Count => "flows",
             Self::Lever | Self::Dial => "levers",
             Self::Outcome => "outcomes",
             Self::Horizon => "time",
@@ -150,6 +153,11 @@ impl<'a> Compiler<'a> {
 
     pub(super) fn resolve(&mut self, declaration: Declaration<'a>, used_at: &Span) -> Result<NodeId> {
         let Declaration { kind, name, position, item } = declaration;
+        let kind = match kind {
+            Kind::Flow if self.counts => Kind::Count,
+            Kind::Definition if self.counts => Kind::DefinitionOfCounts,
+            kind => kind,
+        };
         if let Some(node) = self.resolved.get(&(kind, name)) {
             return Ok(*node);
         }
@@ -165,13 +173,15 @@ impl<'a> Compiler<'a> {
                 .hint("use a compartment or `lag` for a value that depends on its own past"));
         }
         self.resolving.push((kind, name));
+        let counts = std::mem::replace(&mut self.counts, kind == Kind::DefinitionOfCounts);
         let node = match kind {
             Kind::Parameter => self.parameter(name, item),
-            Kind::Definition => self.described(item, false),
+            Kind::Definition | Kind::DefinitionOfCounts => self.described(item, false),
             Kind::Outcome => self.described(item, true).and_then(|node| self.of_whole_run(node, item)),
             Kind::Compartment => self.graph.add_shaped(Op::State(position), self.shapes[position].clone()),
             Kind::Initial => self.initial_value(position, item),
             Kind::Flow => self.flow(item).map(|flow| flow.amount),
+            Kind::Count => self.taken(declaration).map(|flow| flow.amount),
             Kind::Dial => self.over(item).and_then(|over| self.graph.add_shaped(Op::Dial(position), over)),
             Kind::Horizon => self.value(item),
             Kind::Lever => Err(used_at
@@ -180,6 +190,7 @@ impl<'a> Compiler<'a> {
         }
         .map_err(|error| error.at(&item.span))?;
         self.resolving.pop();
+        self.counts = counts;
         self.resolved.insert((kind, name), node);
         Ok(node)
     }

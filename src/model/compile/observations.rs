@@ -33,7 +33,7 @@ impl Compiler<'_> {
                 Some(near) => error.hint(format!("add it; or did you mean the observation `{near}`?")),
                 None => error,
             });
-            modelled.push((name, item, self.value(model?)?));
+            modelled.push((name, item, self.counting(true, |own| own.value(model?))?));
         }
         if modelled.is_empty() {
             return Ok(Vec::new());

@@ -9,7 +9,7 @@ use crate::scenario::document::Item;
 
 const MAX_STEPS: usize = 100_000;
 /// In a whole run.
-const MAX_SUBSTEPS: usize = 1_000_000;
+pub(super) const MAX_SUBSTEPS: usize = 1_000_000;
 
 fn section(document: &Item) -> Result<&Item> {
     let time = document.require("time", "[time]")?;
@@ -18,7 +18,12 @@ fn section(document: &Item) -> Result<&Item> {
 }
 
 pub(super) fn stepping(document: &Item) -> Result<Stepping> {
-    let methods = [("difference", Stepping::Difference), ("euler", Stepping::Euler), ("rk4", Stepping::Rk4)];
+    let methods = [
+        ("difference", Stepping::Difference),
+        ("euler", Stepping::Euler),
+        ("rk4", Stepping::Rk4),
+        ("stochastic", Stepping::Stochastic),
+    ];
     section(document)?
         .require("method", "method = \"rk4\"` for rates or `method = \"difference\"")?
         .keyword(&methods)

@@ -9,6 +9,7 @@ mod table;
 mod transfers;
 
 pub(super) use floors::shortfall;
+pub(super) use scorer::{is_better, order};
 pub(super) use search::Allocator;
 use table::{Best, Table};
 

@@ -24,13 +24,13 @@ impl Point {
     }
 }
 
-pub(super) fn is_better(own: Standing, other: Standing) -> bool {
+pub(in crate::solve) fn is_better(own: Standing, other: Standing) -> bool {
     let is_below = |a: f64, b: f64| a + LEAST_GAIN * a.abs() < b;
     is_below(own.violation, other.violation)
         || (own.violation <= other.violation && is_below(own.cost, other.cost))
 }
 
-pub(super) fn order(a: &Standing, b: &Standing) -> std::cmp::Ordering {
+pub(in crate::solve) fn order(a: &Standing, b: &Standing) -> std::cmp::Ordering {
     a.violation.total_cmp(&b.violation).then(a.cost.total_cmp(&b.cost))
 }
 

@@ -1,6 +1,6 @@
 //! Local improvement on the lanes. It finds good plans for any model, and proves nothing.
 
-mod neighbours;
+pub(super) mod neighbours;
 
 use neighbours::neighbours;
 use rand::RngExt;

@@ -49,7 +49,11 @@ impl Neighbourhood<'_> {
 }
 
 /// Sequences that obey `rules` and differ from `sequence` in one stretch.
-pub(super) fn neighbours(rules: &Rules, sequence: &[Level], random: &mut ChaCha8Rng) -> Vec<Vec<Level>> {
+pub(in crate::solve) fn neighbours(
+    rules: &Rules,
+    sequence: &[Level],
+    random: &mut ChaCha8Rng,
+) -> Vec<Vec<Level>> {
     let starts: Vec<usize> =
         rules.window.iter().filter(|step| rules.may_change[*step]).chain([rules.window.last + 1]).collect();
     let decisions: Vec<Level> = starts[..starts.len() - 1].iter().map(|step| sequence[*step]).collect();

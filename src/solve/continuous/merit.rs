@@ -10,25 +10,13 @@ use crate::model::arithmetic::Arithmetic;
 use crate::model::array::Array;
 use crate::model::risk::{Risk, WEIGHT_TOLERANCE, ranked};
 use crate::simulate::ensemble::overall;
+pub(in crate::solve) use crate::simulate::judge::Standing;
 
 /// The search aims this share inside each limit, so that the plan obeys it in spite of rounding.
 const MARGIN: f64 = 1e-7;
 const MAX_MARGIN: f64 = 1e-4;
 const FIRST_PENALTY: f64 = 10.0;
 const MAX_PENALTY: f64 = 1e8;
-
-/// How a plan does, with nothing rounded off.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(in crate::solve) struct Standing {
-    /// The sum of the shares by which limits are passed. It ranks first.
-    pub violation: f64,
-    /// The goal, to be minimised.
-    pub cost: f64,
-}
-
-impl Standing {
-    pub const WORST: Self = Self { violation: f64::INFINITY, cost: f64::INFINITY };
-}
 
 pub(super) struct Merit<'a> {
     pub conditions: &'a Conditions,

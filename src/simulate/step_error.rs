@@ -1,0 +1,74 @@
+//! How much of a result is owed to the length of the substep.
+
+use std::sync::Arc;
+
+use super::ensemble::{Ensemble, Evaluator};
+use super::results;
+use crate::error::Result;
+use crate::model::calendar::Steps;
+use crate::model::graph::{NodeId, Op};
+use crate::model::plan::Plan;
+use crate::model::risk::Risk;
+use crate::model::{Model, Stepping};
+
+/// A change above this share from halving the substep is warned of. Chance itself moves a result by more than the first.
+const LARGE_ERROR: f64 = 1e-3;
+const LARGE_STOCHASTIC_ERROR: f64 = 0.05;
+/// Without their chance, the runs of a stochastic model differ only in their parameters, so a few are enough.
+const AVERAGED_RUNS: usize = 8;
+
+pub(crate) fn is_too_coarse(model: &Model, step_error: f64) -> bool {
+    step_error > if model.is_stochastic() { LARGE_STOCHASTIC_ERROR } else { LARGE_ERROR }
+}
+
+/// The largest relative change in a result, or in the final state, from halving the substep.
+/// `None` for a difference model, which has no such error, and when a run breaks down.
+pub(crate) fn step_error(model: &Model, plan: &Plan) -> Option<f64> {
+    if model.stepping == Stepping::Difference {
+        return None;
+    }
+    let [mut coarse, mut fine] =
+        [model.with_substeps(model.substeps).ok()?, model.with_substeps(2 * model.substeps).ok()?];
+    if let Some(runs) = model.draws.as_ref().filter(|_| model.is_stochastic()) {
+        coarse.draws = Some(Arc::new(runs.at(&runs.split(AVERAGED_RUNS, 0)[0])));
+        fine.draws.clone_from(&coarse.draws);
+    }
+    let smooth = smooth_results(model);
+    let (coarse, fine) = rayon::join(|| figures(coarse, plan, &smooth), || figures(fine, plan, &smooth));
+    Some(largest_change(model, &coarse?, &fine?))
+}
+
+/// The places of the results that are not made of a probability, whose jumps say nothing of the step.
+fn smooth_results(model: &Model) -> Vec<usize> {
+    let jumps = |x: &NodeId| matches!(model.graph[*x].op, Op::Risk(Risk::Probability, _));
+    let results = results(model);
+    (0..results.len()).filter(|at| !model.graph.reachable([results[*at]]).iter().any(jumps)).collect()
+}
+
+/// The elements of each of the results at the places `wanted`, and then those of the final state.
+fn figures(mut model: Model, plan: &Plan, wanted: &[usize]) -> Option<Vec<Vec<f64>>> {
+    let (results, last, compartments) =
+        (results(&model), Steps::only(model.steps() - 1), model.compartments().count());
+    let final_state = |state| {
+        let at_end = model.state(state).and_then(|people| model.graph.add(Op::AtEnd(people)))?;
+        model.graph.add(Op::Total(at_end, last))
+    };
+    let state: Vec<NodeId> = (0..compartments).map(final_state).collect::<Result<_>>().ok()?;
+    let groups: Vec<Vec<NodeId>> = wanted.iter().map(|at| vec![results[*at]]).chain([state]).collect();
+    let ensemble =
+        Ensemble::run(&model, plan, &groups.concat(), Evaluator::Lanes).ok().filter(Ensemble::is_whole)?;
+    let values =
+        |group: &Vec<NodeId>| group.iter().flat_map(|node| ensemble.summary(*node).values.clone()).collect();
+    Some(groups.iter().map(values).collect())
+}
+
+fn largest_change(model: &Model, coarse: &[Vec<f64>], fine: &[Vec<f64>]) -> f64 {
+    // Less than one person is nothing to a model that counts them.
+    let least = if model.is_stochastic() { 1.0 } else { -model.floor() };
+    let change = |(coarse, fine): (&Vec<f64>, &Vec<f64>)| {
+        let size = coarse.iter().chain(fine).fold(0.0, |size: f64, value| size.max(value.abs()));
+        let difference = coarse.iter().zip(fine).fold(0.0, |most: f64, (a, b)| most.max((a - b).abs()));
+        if size > least { difference / size } else { 0.0 }
+    };
+    coarse.iter().zip(fine).map(change).fold(0.0, f64::max)
+}
