@@ -7,6 +7,7 @@ mod options;
 pub(crate) mod replan;
 mod runs;
 pub(crate) mod sweep;
+mod triggers;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -156,7 +157,11 @@ impl Scenario {
     pub fn solve(&self, options: &Options) -> Result<Report> {
         options.check()?;
         let started = Instant::now();
-        self.report(options, |model, files| self.search(model, files, options, started))
+        self.report(options, |model, files| {
+            let mut report = self.search(Arc::clone(&model), files, options, started)?;
+            self.add_rival(&mut report, model, options, started);
+            Ok(report)
+        })
     }
 
     fn search(
@@ -175,6 +180,8 @@ impl Scenario {
             options.progress.iter().for_each(|tell| tell(Progress { value, bound, gap }));
         };
         let control = options.control(deadline, &progress);
+        let control =
+            if model.triggers.is_empty() { control } else { control.with_part_of_time(triggers::RULE_TIME) };
         let (mut solution, mut fairness) = solve::solve_with_price(&model, options.method, &control)?;
         if others.is_some() && (solution.bound.is_some() || solution.is_infeasible()) {
             // What was proved of a sample is not proved of the draws that were given.
@@ -296,7 +303,8 @@ impl Scenario {
     /// The model that plans are made for and judged on.
     fn ready(&self, options: &Options) -> Result<(Arc<Model>, Files)> {
         let (model, mut files) =
-            Self { restarts: self.restarts || options.correct, seed: options.seed, ..self.clone() }.compile()?;
+            Self { restarts: self.restarts || options.correct, seed: options.seed, ..self.clone() }
+                .compile()?;
         Ok((self.started(model, options, &mut files)?, files))
     }
 

@@ -19,12 +19,14 @@ mod operation;
 pub(crate) mod orientation;
 pub(crate) mod plan;
 pub(crate) mod prior;
+mod reaction;
 pub(crate) mod replanning;
 pub(crate) mod restart;
 mod rewrite;
 pub(crate) mod risk;
 pub(crate) mod sharing;
 mod sparse;
+pub(crate) mod trigger;
 pub(crate) mod uncertain;
 
 pub(crate) use compile::{Knowledge, Varying, compile};
@@ -41,6 +43,7 @@ use graph::{Graph, NodeId, Op};
 use lever::Lever;
 use observation::Observation;
 use replanning::Replanning;
+use trigger::Trigger;
 use uncertain::{Coordinate, Draws, Uncertain};
 
 use crate::error::{Result, Span};
@@ -72,7 +75,7 @@ pub(crate) struct Model {
     pub substeps_node: Option<NodeId>,
     pub dimensions: Vec<Dimension>,
     pub graph: Graph,
-    /// The compartments, then the memory of each `lag`.
+    /// The compartments, then the memory of each `lag`, then those of the triggers.
     pub states: Vec<State>,
     pub parameters: Vec<Quantity>,
     /// The parameters that a draw gives, and all their coordinates.
@@ -84,6 +87,9 @@ pub(crate) struct Model {
     pub definitions: Vec<Quantity>,
     pub levers: Vec<Lever>,
     pub dials: Vec<Dial>,
+    pub triggers: Vec<Trigger>,
+    /// Each state that a signal reads, and the state that holds what it was at the start of the step.
+    pub copies: Vec<(usize, usize)>,
     pub outcomes: Vec<Quantity>,
     pub goal: Option<Goal>,
     pub limits: Vec<Limit>,
@@ -208,7 +214,10 @@ impl Model {
 
     /// What keeps the model from every bound and gradient, if anything does.
     pub fn roughness(&self) -> Option<&'static str> {
-        self.is_stochastic().then_some("is stochastic")
+        match self.stepping {
+            Stepping::Stochastic => Some("is stochastic"),
+            _ => (!self.triggers.is_empty()).then_some("has a trigger"),
+        }
     }
 
     /// Refuses `what`, which would have to leave out the model's roughness.

@@ -52,6 +52,7 @@ impl Model {
                     Some(model.replaced(reached, &later, elements.start, &mut draws)?);
             }
         }
+        model.renew_copies()?;
         Ok(Self { draws: self.draws.as_ref().map(|_| Arc::new(draws)), ..model })
     }
 

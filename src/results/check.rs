@@ -102,6 +102,7 @@ impl Display for Check {
                 Some(sharing) => {
                     format!("a {}part of `{}`", if sharing.integer { "whole " } else { "" }, sharing.text)
                 }
+                None if model.is_threshold(lever.at) => "a trigger's threshold".to_owned(),
                 None => "a number".to_owned(),
             };
             let kind = lever.choose.map_or_else(amount, |levels| {

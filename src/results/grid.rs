@@ -47,7 +47,7 @@ fn symbols(labels: &[String]) -> Option<Vec<String>> {
     choices.into_iter().find(|symbols| symbols.len() == labels.len() && distinct(symbols))
 }
 
-fn levels(
+pub(super) fn levels(
     f: &mut Formatter,
     heading: &str,
     model: &Model,
@@ -180,7 +180,7 @@ pub(super) fn whole(f: &mut Formatter, heading: &str, model: &Model, plan: &Plan
         .zip(&plan.levels)
         .try_for_each(|(lever, own)| levels(f, heading, model, lever, own))?;
     let (allocations, dials): (Vec<_>, Vec<_>) =
-        model.dials.iter().zip(&plan.settings).partition(|(dial, _)| dial.sharing.is_some());
+        model.plain_dials().iter().zip(&plan.settings).partition(|(dial, _)| dial.sharing.is_some());
     allocations.into_iter().try_for_each(|own| allocation(f, heading, model, own))?;
     if dials.is_empty() { Ok(()) } else { settings(f, heading, model, &dials) }
 }

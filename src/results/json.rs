@@ -30,7 +30,7 @@ pub(super) fn outcomes(model: &Model, assessment: &Assessment) -> Map<String, Va
         .collect()
 }
 
-fn reached(model: &Model, assessment: &Assessment) -> Map<String, Value> {
+pub(super) fn reached(model: &Model, assessment: &Assessment) -> Map<String, Value> {
     let limits = model.limits.iter().zip(&assessment.limits).map(|(limit, result)| {
         let (value, bound) = (labelled(model, &result.value), labelled(model, &result.limit));
         (limit.name.clone(), json!({ "value": value, "limit": bound, "holds": result.broken.is_empty() }))
@@ -128,6 +128,7 @@ pub(super) fn report(report: &Report) -> Value {
     ]);
     fields.extend(report.fairness.as_ref().map(|own| ("fairness", super::fairness::json(model, own))));
     fields.extend(uncertainty(report));
+    fields.extend(super::triggers::json(report));
     fields.extend(report.windows.as_ref().map(|windows| ("windows", json!(windows))));
     fields.extend([("warnings", json!(report.warnings)), ("provenance", json!(report.provenance))]);
     fields.into_iter().collect()

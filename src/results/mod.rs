@@ -15,6 +15,7 @@ pub(crate) mod sweep;
 pub(crate) mod table;
 mod tables;
 mod trajectory;
+mod triggers;
 pub(crate) mod words;
 mod workbook;
 
@@ -32,10 +33,12 @@ use crate::model::{Limit, Model};
 use crate::replan::Replanned;
 use crate::replan::journal::Window;
 use crate::simulate::aftermath::Aftermath;
+use crate::simulate::conduct::Conduct;
 use crate::simulate::ensemble::Evaluator;
 use crate::simulate::misfit::distances;
 use crate::simulate::{Assessment, LimitResult, assess, assess_on, is_too_coarse, step_error};
 use crate::solve::control::Stop;
+use crate::solve::rival::Rival;
 use crate::solve::{Clash, Fairness, Solution, relative_gap};
 
 /// The version of the layout of `result.json`.
@@ -103,6 +106,9 @@ pub struct Report {
     held_out: Option<HeldOut>,
     /// `None` unless the goal or a limit uses `gini`.
     pub(crate) fairness: Option<Fairness>,
+    /// What each trigger does, and the calendar that they were set against.
+    conduct: Vec<Conduct>,
+    rival: Option<Rival>,
     /// `None` unless the plan was made window by window.
     windows: Option<Vec<Window>>,
     warnings: Vec<String>,
@@ -238,7 +244,14 @@ impl Report {
                 },
             ),
         );
+        let conduct = plan.as_ref().and_then(|plan| {
+            let told =
+                |error: &crate::Error| warnings.push(format!("the rule is left out: {}", error.message()));
+            Conduct::of(&model, plan).inspect_err(told).ok()
+        });
         Self {
+            conduct: conduct.unwrap_or_default(),
+            rival: None,
             aftermath,
             distances: None,
             held_out: None,

@@ -18,6 +18,7 @@ impl Display for Report {
             writeln!(f, "{title}")?;
         }
         self.plan.iter().try_for_each(|plan| grid::whole(f, "Plan", &self.model, plan))?;
+        super::triggers::rules(f, self)?;
         self.fairness.iter().try_for_each(|own| fairness::plan(f, &self.model, own))?;
         self.outcomes(f)?;
         self.limits(f)?;
@@ -29,12 +30,13 @@ impl Display for Report {
         if let Some(error) = self.step_error {
             writeln!(f, "Halving the substep changes the results by at most {error:.1e} of their size.")?;
         }
+        self.rival.iter().try_for_each(|own| super::triggers::comparison(f, own))?;
         self.warnings.iter().try_for_each(|warning| writeln!(f, "warning: {}", printable(warning)))
     }
 }
 
 /// One number, or the range of an array.
-fn span_of(array: &Array) -> String {
+pub(super) fn span_of(array: &Array) -> String {
     let (least, most) =
         array.values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), x| (a.min(*x), b.max(*x)));
     if least == most { figure(least) } else { format!("{} to {}", figure(least), figure(most)) }

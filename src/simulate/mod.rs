@@ -3,6 +3,7 @@
 pub(crate) mod aftermath;
 pub(crate) mod capacity;
 pub(crate) mod curves;
+pub(crate) mod conduct;
 pub(crate) mod draws_file;
 pub(crate) mod ensemble;
 pub(crate) mod judge;

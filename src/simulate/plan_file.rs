@@ -70,6 +70,11 @@ fn from_records(model: &Model, records: &Records, until: usize) -> Result<Plan> 
             .position(|own| own == name)
             .or_else(|| names().position(|own| label::key(own) == label::key(name)));
         let at = at.ok_or_else(|| {
+            if model.triggers.iter().any(|own| own.lever.name == name) {
+                let error =
+                    Error::input(format!("`{name}` follows a trigger, so a plan gives only its thresholds"));
+                return here(error.hint(format!("to run a calendar, add --set levers.{name}.trigger=false")));
+            }
             here(Error::input(format!("there is no lever `{name}`")).suggest(name, names()))
         })?;
         let lever = levers[at];

@@ -19,6 +19,7 @@ mod priced;
 mod prices;
 mod prove;
 mod restrict;
+pub(crate) mod rival;
 mod sweep;
 mod unit;
 

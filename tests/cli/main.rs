@@ -28,5 +28,6 @@ mod stopping;
 mod support;
 mod tables;
 mod time_tables;
+mod triggers;
 mod workbooks;
 mod worked_examples;

@@ -16,7 +16,8 @@ use crate::scenario::expression::{Expression, Term, is_name, parse};
 /// Those of every kind of lever.
 pub(super) const LEVER_KEYS: [&str; 8] =
     ["over", "title", "unit", "window", "outside", "baseline", "every", "change_at"];
-const KEYS: [&str; 7] = ["choose", "before", "min_dwell", "max_changes", "max_total", "max_run", "min_gap"];
+const KEYS: [&str; 8] =
+    ["choose", "trigger", "before", "min_dwell", "max_changes", "max_total", "max_run", "min_gap"];
 const MAX_LEVELS: usize = 1000;
 
 type RuleSlot = fn(&mut LevelRules) -> &mut Option<usize>;
@@ -234,7 +235,7 @@ impl Compiler<'_> {
     }
 
     /// The levels that a rule names, each with its figure. A single figure is for every level.
-    fn by_level<'i>(&self, rule: &'i Item, choose: usize) -> Result<Vec<(usize, &'i Item)>> {
+    pub(super) fn by_level<'i>(&self, rule: &'i Item, choose: usize) -> Result<Vec<(usize, &'i Item)>> {
         let levels = &self.dimensions[choose];
         let Value::Table(entries) = &rule.value else {
             return Ok((0..levels.labels.len()).map(|level| (level, rule)).collect());

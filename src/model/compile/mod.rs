@@ -19,6 +19,7 @@ mod replanning;
 mod tables;
 mod terms;
 mod time;
+mod triggers;
 
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
@@ -81,7 +82,11 @@ pub(crate) fn compile(document: &Item, files: &mut Files, knowledge: &Knowledge)
     loop {
         let model = compiler.pass()?;
         if !std::mem::take(&mut compiler.widened) {
-            return compiler.doubt.map_or(Ok(Model { graph: compiler.graph, ..model }), Err);
+            let mut model = compiler.doubt.map_or(Ok(Model { graph: compiler.graph, ..model }), Err)?;
+            if !model.triggers.is_empty() {
+                model.react()?;
+            }
+            return Ok(model);
         }
         compiler.doubt = None;
         compiler.counted.clear();
@@ -126,9 +131,10 @@ impl Compiler<'_> {
     fn pass(&mut self) -> Result<Model> {
         let (calendar, substeps) = (self.calendar()?, self.substeps()?);
         let parameters = self.quantities(names::Kind::Parameter)?;
-        let (levers, dials) = (self.levers()?, self.dials()?);
+        let (levers, mut dials) = (self.levers()?, self.dials()?);
         let flows = self.counting(true, |own| own.quantities(names::Kind::Flow))?;
-        let definitions = self.quantities(names::Kind::Definition)?;
+        let mut definitions = self.quantities(names::Kind::Definition)?;
+        let triggers = self.triggers(&levers, &mut dials, &mut definitions)?;
         let outcomes = self.quantities(names::Kind::Outcome)?;
         let (goal, limits) = self.goal()?;
         let observations = self.observations()?;
@@ -147,6 +153,8 @@ impl Compiler<'_> {
             draws: None,
             inequalities: self.inequalities.clone(),
             dials,
+            triggers,
+            copies: Vec::new(),
             title: self.document.optional_text("title")?,
             calendar,
             stepping: self.stepping,

@@ -71,7 +71,10 @@ pub(super) fn solve(model: &Model, method: Method, outset: Outset, control: &Con
         None if method == Method::Enumerate => {
             return Err(Error::input("there are too many plans to enumerate").hint("leave out --method"));
         }
-        None => (search.run(outset.warm), SEARCH),
+        None => {
+            let found = search.run(outset.warm);
+            (search.round_thresholds(found), SEARCH)
+        }
     };
     let assessment = assess_on(model, &best.plan, outset.evaluator)?;
     let stopped = control.stopped().unwrap_or(Stop::Finished);
@@ -134,6 +137,17 @@ impl Search<'_> {
         self.left = plans / 2;
         let starts = self.rank(found.into_iter().map(|own| own.plan).chain(plain).collect());
         self.climb_from(starts, 1).swap_remove(0)
+    }
+
+    /// Gives each threshold the fewest digits that lose nothing, so that the rule can be announced.
+    fn round_thresholds(&mut self, mut best: Rated) -> Rated {
+        for at in self.space.free.clone() {
+            if self.space.model.is_threshold(self.space.variables.all[at].dial) && !self.control.must_stop() {
+                let rounded = self.rate(self.space.rounded(&best.plan, at));
+                best = rounded.into_iter().find(|own| !beats(&best, own)).unwrap_or(best);
+            }
+        }
+        best
     }
 
     /// The baseline, each level throughout, and the settings low, high and halfway.

@@ -15,6 +15,8 @@ use crate::solve::continuous::Variables;
 const LEVEL_MOVES: usize = 256;
 /// The shortest move of a setting, as a share of its range.
 const SHORTEST: f64 = 1e-3;
+/// The most significant digits that a threshold is rounded to.
+const DIGITS: usize = 6;
 
 pub(super) enum Move {
     Levels {
@@ -60,8 +62,27 @@ impl<'m> Space<'m> {
         if let Some(mut point) = point {
             self.variables.repair(&mut point);
             self.variables.write(&point, &mut moved);
+            self.model.order_thresholds(&mut moved);
         }
         moved
+    }
+
+    /// `plan` with the threshold that is the variable `at` rounded either way, to ever more digits.
+    pub fn rounded(&self, plan: &Plan, at: usize) -> Vec<Plan> {
+        let own = &self.variables.all[at];
+        let value = plan.settings[own.dial][own.cell][own.steps.first];
+        let to = |digits: usize, value: f64| format!("{value:.digits$e}").parse().unwrap_or(value);
+        let near = (0..DIGITS).flat_map(|digits| {
+            let unit = 10f64.powf(value.abs().log10().floor() - digits as f64);
+            [0.0, -unit, unit].map(|shift| to(digits, value + shift))
+        });
+        let with = |value: f64| {
+            let mut plan = plan.clone();
+            plan.settings[own.dial][own.cell][own.steps.iter()].fill(value);
+            self.model.order_thresholds(&mut plan);
+            plan
+        };
+        near.filter(|value| (own.low..=own.high).contains(value)).map(with).collect()
     }
 
     /// Every setting at random. A range often spans several orders of magnitude, so its low end is favoured.
