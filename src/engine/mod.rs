@@ -1,5 +1,6 @@
 //! Ways to evaluate a model: the plain reference run, the kernel that searches of levels run on lanes, and programs.
 
+mod adaptive;
 pub(crate) mod circuit;
 pub(crate) mod enclosure;
 mod execute;

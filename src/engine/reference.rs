@@ -195,6 +195,11 @@ pub(super) fn explain(model: &Model, fault: &Fault, step: Option<usize>) -> Erro
     };
     let whose = if labels.is_empty() { labels } else { format!(" for {labels}") };
     let when = step.map_or_else(String::new, |step| format!(" in step {}", step + 1));
+    if fault.value.is_finite() {
+        let error = model.span.error(format!("the state changes too abruptly for adaptive substeps{when}"));
+        return error
+            .hint("look for a very fast rate, or an `if` that keeps switching; or use `method = \"rk4\"`");
+    }
     let hint = match node.op {
         Op::Binary(Binary::Divide, ..) => "guard a division by zero, as in `if(b > 0, a / b, 0)`",
         Op::Unary(Unary::Log | Unary::Sqrt, _) | Op::Binary(Binary::Power, ..) => {

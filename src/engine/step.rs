@@ -40,6 +40,7 @@ pub(super) trait World: Arithmetic {
 pub(super) struct Fault {
     pub node: NodeId,
     pub element: usize,
+    /// Finite only where adaptive substeps could not get through a step.
     pub value: f64,
 }
 
@@ -57,7 +58,7 @@ impl<'g, W: World> Frame<'g, W> {
     }
 
     /// A later instant of the same step. What is known of the values that cannot change within it is kept.
-    fn later(&self, state: Vec<Shared<W>>, elapsed: W::Value) -> Self {
+    pub fn later(&self, state: Vec<Shared<W>>, elapsed: W::Value) -> Self {
         let kept = |(at, value): (usize, &Option<Shared<W>>)| {
             value.as_ref().filter(|_| !self.graph[NodeId(at)].needs.instant).cloned()
         };
@@ -161,7 +162,7 @@ pub(super) fn over_time(
 fn stages(stepping: Stepping) -> &'static [(f64, f64)] {
     match stepping {
         Stepping::Rk4 => &[(0.0, 1.0 / 6.0), (0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)],
-        Stepping::Difference | Stepping::Euler | Stepping::Stochastic => &[(0.0, 1.0)],
+        _ => &[(0.0, 1.0)],
     }
 }
 
@@ -280,7 +281,11 @@ pub(super) fn advance<'m, W: World>(
     let mut start = Frame::new(&model.graph, state.clone(), zero);
     let nothing = Arc::new(Array::scalar(zero));
     let mut midway = Midway { state, sums: vec![nothing; whole_step.len()] };
-    for substep in 0..substeps {
+    let is_adaptive = model.stepping == Stepping::Adaptive;
+    if is_adaptive {
+        midway.integrate(model, whole_step, &start, world)?;
+    }
+    for substep in (0..substeps).filter(|_| !is_adaptive) {
         if world.is_exhausted() {
             break;
         }

@@ -61,6 +61,8 @@ pub(crate) enum Stepping {
     Difference,
     Euler,
     Rk4,
+    /// With substeps whose length follows their error.
+    Adaptive,
     /// Whole people, who move by chance.
     Stochastic,
 }
@@ -73,6 +75,8 @@ pub(crate) struct Model {
     pub substeps: usize,
     /// The same in the graph, whose counts need it if the model is stochastic.
     pub substeps_node: Option<NodeId>,
+    /// The relative error that an adaptive substep may have.
+    pub tolerance: f64,
     pub dimensions: Vec<Dimension>,
     pub graph: Graph,
     /// The compartments, then the memory of each `lag`, then those of the triggers.
@@ -216,6 +220,7 @@ impl Model {
     pub fn roughness(&self) -> Option<&'static str> {
         match self.stepping {
             Stepping::Stochastic => Some("is stochastic"),
+            Stepping::Adaptive => Some("has adaptive substeps"),
             _ => (!self.triggers.is_empty()).then_some("has a trigger"),
         }
     }
@@ -233,6 +238,11 @@ impl Model {
 
     /// The lowest value that a compartment may take.
     pub fn floor(&self) -> f64 {
+        -NEGATIVE_TOLERANCE * self.scale()
+    }
+
+    /// The largest initial value of a compartment, or 1 if that is more.
+    pub fn scale(&self) -> f64 {
         let compartments = self.states.iter().filter(|state| state.compartment.is_some());
         let largest = |state: &State| {
             self.graph
@@ -242,7 +252,7 @@ impl Model {
                 .copied()
                 .fold(1.0, f64::max)
         };
-        -NEGATIVE_TOLERANCE * compartments.map(largest).fold(1.0, f64::max)
+        compartments.map(largest).fold(1.0, f64::max)
     }
 
     pub fn draws(&self) -> Arc<Draws> {

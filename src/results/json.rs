@@ -124,6 +124,7 @@ pub(super) fn report(report: &Report) -> Value {
         ("plan", json!(report.plan.as_ref().map_or_else(Vec::new, |plan| plan_rows(model, plan)))),
         ("baseline", json!(baseline)),
         ("step_error", json!(report.step_error)),
+        ("ode_error", json!(report.ode_error)),
         ("end_state", json!(report.aftermath.as_ref().map(|aftermath| end_state(model, aftermath)))),
     ]);
     fields.extend(report.fairness.as_ref().map(|own| ("fairness", super::fairness::json(model, own))));

@@ -36,7 +36,7 @@ use crate::simulate::aftermath::Aftermath;
 use crate::simulate::conduct::Conduct;
 use crate::simulate::ensemble::Evaluator;
 use crate::simulate::misfit::distances;
-use crate::simulate::{Assessment, LimitResult, assess, assess_on, is_too_coarse, step_error};
+use crate::simulate::{Assessment, LimitResult, assess, assess_on, is_too_coarse, ode_error, step_error};
 use crate::solve::control::Stop;
 use crate::solve::rival::Rival;
 use crate::solve::{Clash, Fairness, Solution, relative_gap};
@@ -100,6 +100,8 @@ pub struct Report {
     /// `None` for a simulation.
     search: Option<Search>,
     step_error: Option<f64>,
+    /// `None` for a simulation, too.
+    ode_error: Option<f64>,
     aftermath: Option<Aftermath>,
     /// For each draw, if the scenario has observations.
     distances: Option<Vec<f64>>,
@@ -210,8 +212,11 @@ impl Report {
         let (plan, assessment) = plan.unzip();
         let least = Plan::baseline(&model);
         let compared = plan.as_ref().is_some_and(|plan| search.is_some() || *plan != least);
-        let (baseline, (step_error, aftermath)) = rayon::join(
-            || compared.then(|| assess_on(&model, &least, Evaluator::of(&model))),
+        let ((baseline, ode_error), (step_error, aftermath)) = rayon::join(
+            || {
+                let baseline = compared.then(|| assess_on(&model, &least, Evaluator::of(&model)));
+                (baseline, search.as_ref().and_then(|_| ode_error(&model, plan.as_ref()?)))
+            },
             || rayon::join(|| step_error(&model, plan.as_ref()?), || Aftermath::of(&model, plan.as_ref()?)),
         );
         let baseline = baseline.and_then(|baseline| {
@@ -263,6 +268,7 @@ impl Report {
             baseline,
             search,
             step_error,
+            ode_error,
             warnings,
             provenance,
             seconds: 0.0,

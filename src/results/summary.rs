@@ -30,6 +30,9 @@ impl Display for Report {
         if let Some(error) = self.step_error {
             writeln!(f, "Halving the substep changes the results by at most {error:.1e} of their size.")?;
         }
+        if let Some(error) = self.ode_error {
+            writeln!(f, "Against a run with error control, they are off by at most {error:.1e}.")?;
+        }
         self.rival.iter().try_for_each(|own| super::triggers::comparison(f, own))?;
         self.warnings.iter().try_for_each(|warning| writeln!(f, "warning: {}", printable(warning)))
     }

@@ -9,12 +9,12 @@ use super::pool::Pool;
 use crate::engine::program::{Batch, Program, Request};
 use crate::engine::reference::{self, Negative};
 use crate::error::Result;
-use crate::model::Model;
 use crate::model::arithmetic::{Arithmetic, Real};
 use crate::model::array::{Array, Axis, Shape};
 use crate::model::graph::{Graph, NodeId, Op};
 use crate::model::plan::Plan;
 use crate::model::risk::Risk;
+use crate::model::{Model, Stepping};
 
 /// The draws that the reference evaluator takes at once.
 const GROUP: usize = 25;
@@ -82,7 +82,8 @@ impl<'m> Ensemble<'m> {
     pub fn run(model: &'m Model, plan: &Plan, wanted: &[NodeId], evaluator: Evaluator) -> Result<Self> {
         let (graph, draws) = (&model.graph, model.draws());
         let nodes = per_draw(graph, wanted);
-        let is_long = draws.len() * model.steps() * model.substeps >= SHORT_RUNS;
+        let is_long = draws.len() * model.steps() * model.substeps >= SHORT_RUNS
+            || model.stepping == Stepping::Adaptive;
         let quick =
             (evaluator == Evaluator::Lanes && is_long).then(|| on_lanes(model, plan, &draws.points, &nodes));
         let (rows, mut negatives) = match quick {

@@ -16,7 +16,7 @@ pub(crate) mod violation;
 use std::sync::Arc;
 
 use ensemble::{Ensemble, Evaluator};
-pub(crate) use step_error::{is_too_coarse, step_error};
+pub(crate) use step_error::{is_too_coarse, ode_error, step_error};
 pub(crate) use violation::Violation;
 
 use crate::error::Result;

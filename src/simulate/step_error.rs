@@ -14,6 +14,7 @@ use crate::model::{Model, Stepping};
 /// A change above this share from halving the substep is warned of. Chance itself moves a result by more than the first.
 const LARGE_ERROR: f64 = 1e-3;
 const LARGE_STOCHASTIC_ERROR: f64 = 0.05;
+const EXACT_TOLERANCE: f64 = 1e-10;
 /// Without their chance, the runs of a stochastic model differ only in their parameters, so a few are enough.
 const AVERAGED_RUNS: usize = 8;
 
@@ -22,9 +23,9 @@ pub(crate) fn is_too_coarse(model: &Model, step_error: f64) -> bool {
 }
 
 /// The largest relative change in a result, or in the final state, from halving the substep.
-/// `None` for a difference model, which has no such error, and when a run breaks down.
+/// `None` unless the model has fixed substeps, and when a run breaks down.
 pub(crate) fn step_error(model: &Model, plan: &Plan) -> Option<f64> {
-    if model.stepping == Stepping::Difference {
+    if matches!(model.stepping, Stepping::Difference | Stepping::Adaptive) {
         return None;
     }
     let [mut coarse, mut fine] =
@@ -36,6 +37,19 @@ pub(crate) fn step_error(model: &Model, plan: &Plan) -> Option<f64> {
     let smooth = smooth_results(model);
     let (coarse, fine) = rayon::join(|| figures(coarse, plan, &smooth), || figures(fine, plan, &smooth));
     Some(largest_change(model, &coarse?, &fine?))
+}
+
+/// The largest relative error of a result, or of the final state, against a run whose own error is controlled.
+/// `None` unless the model is an ODE with fixed substeps, and when a run breaks down.
+pub(crate) fn ode_error(model: &Model, plan: &Plan) -> Option<f64> {
+    if !matches!(model.stepping, Stepping::Euler | Stepping::Rk4) {
+        return None;
+    }
+    let exact = Model { stepping: Stepping::Adaptive, tolerance: EXACT_TOLERANCE, ..model.clone() };
+    let smooth = smooth_results(model);
+    let (own, exact) =
+        rayon::join(|| figures(model.clone(), plan, &smooth), || figures(exact, plan, &smooth));
+    Some(largest_change(model, &own?, &exact?))
 }
 
 /// The places of the results that are not made of a probability, whose jumps say nothing of the step.

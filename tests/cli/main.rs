@@ -1,5 +1,6 @@
 //! The real binary, end to end. One test program, so that the library is linked once.
 
+mod adaptive;
 mod aggregates;
 mod allocation;
 mod arrays;

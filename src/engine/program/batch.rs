@@ -2,7 +2,8 @@
 
 use pulp::Arch;
 
-use super::{Input, MAX_LANES, Part, Program, Variables};
+use super::{Input, MAX_LANES, Pacing, Part, Program, Variables};
+use crate::engine::adaptive::Pace;
 use crate::engine::execute::execute;
 use crate::engine::tape::Instruction;
 use crate::error::{Error, Result};
@@ -233,7 +234,10 @@ impl Batch<'_> {
         self.save(&program.saved_inputs);
         self.load(&program.loads[1], lanes, step);
         self.forward(&program.parts.open);
-        (0..program.substeps).for_each(|_| self.forward(&program.parts.substep));
+        match &program.pacing {
+            Some(pacing) => self.integrate(pacing),
+            None => (0..program.substeps).for_each(|_| self.forward(&program.parts.substep)),
+        }
         self.forward(&program.parts.close);
         self.record(step);
         program
@@ -243,6 +247,29 @@ impl Batch<'_> {
             .filter(|(steps, _)| steps.contains(step))
             .for_each(|(_, part)| self.forward(part));
         self.forward(&program.parts.restart);
+    }
+
+    /// Takes each lane through a step at its own pace. One that cannot get through breaks down.
+    fn integrate(&mut self, Pacing { times, errors, moved }: &Pacing) {
+        let (width, paces) = (self.width, &mut [Pace::START; MAX_LANES][..self.width]);
+        while paces.iter().any(Pace::goes_on) {
+            self.set(times[0], paces, |pace| pace.clock);
+            self.set(times[1], paces, |pace| pace.length);
+            self.save(moved);
+            self.execute(&self.program.parts.substep.forward);
+            let (registers, kept) = (&mut self.memory[self.start..], self.stack.len() - moved.len() * width);
+            for (lane, pace) in paces.iter_mut().enumerate() {
+                if !(pace.goes_on() && pace.review([0, 1].map(|at| registers[errors[at] * width + lane]))) {
+                    for (variable, earlier) in moved.iter().zip(self.stack[kept..].chunks_exact(width)) {
+                        registers[variable * width + lane] = earlier[lane];
+                    }
+                }
+            }
+            self.stack.truncate(kept);
+        }
+        for lane in (0..width).filter(|lane| !paces[*lane].is_done()) {
+            moved.iter().for_each(|variable| self.register(*variable)[lane] = f64::NAN);
+        }
     }
 
     fn record(&mut self, step: usize) {

@@ -183,7 +183,17 @@ struct Part {
     saved: Vec<usize>,
 }
 
+/// The variables through which a batch steers adaptive substeps.
+struct Pacing {
+    /// The clock and the length that an attempt is given, and the two errors that it gives.
+    times: Vec<usize>,
+    errors: Vec<usize>,
+    /// Those that a rejected attempt must leave as they were.
+    moved: Vec<usize>,
+}
+
 pub(crate) struct Program {
+    pacing: Option<Pacing>,
     parts: Parts<Part>,
     /// The inputs that are set once, and those that are set in every step.
     loads: [Vec<(Input, usize)>; 2],
@@ -216,7 +226,7 @@ impl Program {
         }
         let steps = request.steps.map_or(model.steps(), |steps| steps.clamp(1, model.steps()));
         let substeps = request.substeps.unwrap_or(model.substeps);
-        let trace::Trace { mut wired, blocks, results, series, carried, columns } =
+        let trace::Trace { mut wired, blocks, results, series, carried, pacing, columns } =
             trace::trace(model, request, substeps)?;
         let is_variable = |input: &Input| match request.variables {
             Variables::None => false,
@@ -229,7 +239,7 @@ impl Program {
             Variables::Settings { smooth: true } => smooth::round_off(&mut wired, blocks, &sources),
             _ => blocks,
         };
-        let outputs = [&results[..], &series].concat();
+        let outputs = [&results[..], &series, pacing.as_ref().map_or(&[], |own| &own.errors)].concat();
         let blocks = prune(&mut wired, blocks, &outputs);
         let blocks = hoist::hoist(&mut wired, blocks, !model.is_stochastic());
 
@@ -264,6 +274,7 @@ impl Program {
         let before =
             |lever: &crate::model::lever::Lever| lever.cells.iter().map(|c| c.previous_at_start()).collect();
         let program = Self {
+            pacing,
             parts,
             saved_inputs: every_step
                 .iter()

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::{Block, Input, Parts, Request, Tempo, Wired};
+use super::{Block, Input, Pacing, Parts, Request, Tempo, Wired};
 use crate::engine::circuit::{Gate, Wire};
 use crate::engine::kernel::Column;
 use crate::engine::lower::wiring::Wiring;
@@ -27,6 +27,7 @@ pub(super) struct Trace {
     pub results: Vec<usize>,
     pub series: Vec<usize>,
     pub carried: usize,
+    pub pacing: Option<Pacing>,
     pub columns: Vec<Column>,
 }
 
@@ -111,9 +112,21 @@ impl Tracing<'_> {
             world.binary(Binary::Multiply, substeps, length)
         };
         let mut first = Frame::new(graph, state.clone(), elapsed(0.0, self));
-        midway.substep(model, &whole_step, length, elapsed, (&mut first, true), self)?;
-        let ticked = Array::scalar(self.binary(Binary::Add, clock.values[0], one));
-        self.assign(&mut blocks.substep, &clock, &ticked);
+        let mut pacing = None;
+        if model.stepping == Stepping::Adaptive {
+            let [length, errors @ ..] =
+                [(); 3].map(|()| Arc::new(Array::scalar(self.variable(Tempo::Substep))));
+            let found;
+            let times = [clock.values[0], length.values[0]];
+            (midway, found) = midway.attempt(model, &whole_step, times, &mut first, self);
+            self.assign_all(&mut blocks.substep, &errors, &found.map(|error| Arc::new(Array::scalar(error))));
+            let (times, errors) = (self.numbers(&[clock, length]), self.numbers(&errors));
+            pacing = Some(Pacing { times, errors, moved: self.numbers(&[&state[..], &sums].concat()) });
+        } else {
+            midway.substep(model, &whole_step, length, elapsed, (&mut first, true), self)?;
+            let ticked = Array::scalar(self.binary(Binary::Add, clock.values[0], one));
+            self.assign(&mut blocks.substep, &clock, &ticked);
+        }
         self.assign_all(&mut blocks.substep, &state, &midway.state);
         self.assign_all(&mut blocks.substep, &sums, &midway.sums);
 
@@ -167,7 +180,7 @@ impl Tracing<'_> {
         let values: Vec<_> = request.results.iter().map(|node| after.value(*node, self)).collect();
         self.assign_all(&mut blocks.finish, &results, &values);
         let (results, series) = (self.numbers(&results), self.numbers(&series));
-        Ok(Trace { wired: Wired::default(), blocks, results, series, carried, columns: Vec::new() })
+        Ok(Trace { wired: Wired::default(), blocks, results, series, carried, pacing, columns: Vec::new() })
     }
 }
 

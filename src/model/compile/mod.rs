@@ -159,6 +159,7 @@ impl Compiler<'_> {
             calendar,
             stepping: self.stepping,
             substeps,
+            tolerance: self.tolerance()?,
             substeps_node: self.substeps_node,
             states,
             dimensions: self.dimensions.clone(),

@@ -10,10 +10,11 @@ use crate::scenario::document::Item;
 const MAX_STEPS: usize = 100_000;
 /// In a whole run.
 pub(super) const MAX_SUBSTEPS: usize = 1_000_000;
+const USUAL_TOLERANCE: f64 = 1e-8;
 
 fn section(document: &Item) -> Result<&Item> {
     let time = document.require("time", "[time]")?;
-    time.allow(&["unit", "start", "steps", "method", "substeps"])?;
+    time.allow(&["unit", "start", "steps", "method", "substeps", "tolerance"])?;
     Ok(time)
 }
 
@@ -22,6 +23,7 @@ pub(super) fn stepping(document: &Item) -> Result<Stepping> {
         ("difference", Stepping::Difference),
         ("euler", Stepping::Euler),
         ("rk4", Stepping::Rk4),
+        ("adaptive", Stepping::Adaptive),
         ("stochastic", Stepping::Stochastic),
     ];
     section(document)?
@@ -59,7 +61,19 @@ impl Compiler<'_> {
                 .error("a difference model has no substeps")
                 .hint("remove `substeps`, or use `method = \"rk4\"`"));
         }
-        Ok(substeps)
+        // The key may stay, so that one setting changes the method.
+        Ok(if self.stepping == Stepping::Adaptive { 1 } else { substeps })
+    }
+
+    pub(super) fn tolerance(&mut self) -> Result<f64> {
+        let Some(item) = section(self.document)?.present("tolerance") else { return Ok(USUAL_TOLERANCE) };
+        match self.number(item)? {
+            _ if self.stepping != Stepping::Adaptive => {
+                Err(item.key.error("`tolerance` needs `method = \"adaptive\"`"))
+            }
+            tolerance @ 1e-13..=1e-2 => Ok(tolerance),
+            _ => Err(item.span.error("the tolerance must be from 1e-13 to 0.01")),
+        }
     }
 
     /// The last day that is known, counted from 0 at the start of the run; `None` if there is no cut-off.
