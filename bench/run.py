@@ -13,6 +13,7 @@ import allocation
 import backtest
 import export
 import fitting
+import italy
 import lanes
 import movement
 import planning
@@ -37,6 +38,7 @@ BENCHMARKS = {
     "movement": movement.run,
     "allocation": allocation.run,
     "export": export.run,
+    "italy": italy.run,
 }
 
 
