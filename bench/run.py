@@ -12,6 +12,7 @@ from pathlib import Path
 import allocation
 import backtest
 import export
+import cluster
 import fitting
 import italy
 import lanes
@@ -33,6 +34,7 @@ BENCHMARKS = {
     "fit": fitting.fits,
     "pyabc": fitting.against_pyabc,
     "pmc": fitting.study_sampler,
+    "cluster": cluster.run,
     "planning": planning.run,
     "stored": planning.stored_plans,
     "movement": movement.run,

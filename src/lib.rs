@@ -44,6 +44,10 @@ mod facade;
 #[doc(hidden)]
 pub mod cli;
 
+// For the Python package. It is not a supported interface.
+#[doc(hidden)]
+pub mod binding;
+
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 
 /// Expressions are walked by recursion, to the depth that the limits allow.
-const STACK_BYTES: usize = 16 << 20;
+pub(crate) const STACK_BYTES: usize = 16 << 20;
 const MAX_THREADS: usize = 1024;
 
 /// Runs `work` on a pool of `threads`, or of one for each core.

@@ -11,6 +11,7 @@
 //!   there, in order. Spacing does not count, and `...` stands for any text, such as a timing. Elsewhere a
 //!   `text` block is prose.
 //! - A `rust` block must also be in the doctest of src/lib.rs.
+//! - `python` blocks are run by python/tests/test_manual.py.
 //! - `<!-- HEADING = FIELD of: COMMAND -->` checks a column of the next table. For each row, `{Other heading}`
 //!   in the command stands for that cell, and the last number in the column's cell must be that dotted field
 //!   of the command's JSON, rounded or cut to the digits shown.
@@ -176,7 +177,7 @@ fn every_example_runs_as_shown() {
                 (_, Some(name), _) => scratch.write(name, &block.text),
                 ("sh", ..) => printed = Some(scratch.run_block(block, &place)),
                 ("text" | "json", _, Some(printed)) => assert_excerpt(&block.text, &printed, &place),
-                ("text", ..) => {}
+                ("text" | "python", ..) => {}
                 ("rust", ..) => assert_excerpt(&block.text, &doctest, &place),
                 _ => panic!("{place}: nothing tests this block; see the top of tests/docs.rs"),
             }

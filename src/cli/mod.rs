@@ -4,7 +4,7 @@ mod arguments;
 mod examples;
 mod export;
 mod fit;
-mod progress;
+pub(crate) mod progress;
 mod replan;
 mod sweep;
 mod tooling;

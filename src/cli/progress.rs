@@ -43,7 +43,7 @@ impl Drop for Line {
     }
 }
 
-fn describe(Progress { value, bound, gap, .. }: Progress) -> String {
+pub(crate) fn describe(Progress { value, bound, gap, .. }: Progress) -> String {
     let [value, bound] = [value, bound]
         .map(|figure| figure.map_or_else(|| "none".to_owned(), |figure| format!("{figure:.6e}")));
     let gap = gap.map_or_else(|| "none".to_owned(), |gap| format!("{:.4}%", 100.0 * gap));

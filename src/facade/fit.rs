@@ -1,4 +1,4 @@
-//! Fitting a scenario to its observations, and backtesting its forecasts.
+//! Fitting a scenario to its observations.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -12,19 +12,18 @@ use crate::error::{Error, Result};
 use crate::fit::appraisal::{Appraisal, courses};
 use crate::fit::checkpoint::Checkpoints;
 use crate::fit::predict::{Prediction, Predictor};
-use crate::fit::samplers::{Ending, Headway, Run};
-use crate::fit::{Fitted, backtest, calibrate, concerns};
+use crate::fit::samplers::tasks::Elsewhere;
+use crate::fit::samplers::{Headway, Run, Target};
+use crate::fit::{Fitted, calibrate, concerns, with_abc_target};
 use crate::input::files::Files;
-use crate::model::calendar::{Calendar, When};
+use crate::model::calendar::When;
 use crate::model::calibration::FitMethod;
 use crate::model::plan::Plan;
 use crate::model::{Knowledge, Model, Varying};
 use crate::results::Provenance;
-use crate::results::fit::{Backtest, Fit, day_name};
+use crate::results::fit::Fit;
 use crate::solve::control::Stop;
 use crate::workers;
-
-const MAX_CUT_OFFS: usize = 1000;
 
 /// How far a fit has come. Its `Display` form is one line for a person.
 #[derive(Clone, Copy, Debug)]
@@ -82,17 +81,26 @@ impl Default for FitOptions {
     }
 }
 
+impl FitOptions {
+    pub(crate) fn stopped(&self, started: Instant) -> Option<Stop> {
+        match self.interrupt.load(Ordering::Relaxed) {
+            true => Some(Stop::Interrupted),
+            false => (started.elapsed() >= self.time_limit).then_some(Stop::TimeLimit),
+        }
+    }
+}
+
 /// A scenario fitted up to one cut-off.
-struct Calibrated {
-    model: Arc<Model>,
-    files: Files,
+pub(super) struct Calibrated {
+    pub model: Arc<Model>,
+    pub files: Files,
     plan: Plan,
-    fitted: Fitted,
+    pub fitted: Fitted,
     cut_off: Option<i64>,
 }
 
 impl Calibrated {
-    fn predictor(&self, seed: u64) -> Predictor<'_> {
+    pub fn predictor(&self, seed: u64) -> Predictor<'_> {
         Predictor { model: &self.model, plan: &self.plan, draws: &self.fitted.sample().draws, seed }
     }
 }
@@ -100,6 +108,10 @@ impl Calibrated {
 impl Scenario {
     /// Calibrates the parameters that have priors to the observations, and scores the fit and its forecast.
     pub fn fit(&self, options: &FitOptions) -> Result<Fit> {
+        self.fit_by(options, None)
+    }
+
+    pub(crate) fn fit_by(&self, options: &FitOptions, elsewhere: Option<&dyn Elsewhere>) -> Result<Fit> {
         let (started, until) = (Instant::now(), options.until.as_deref().map(str::parse).transpose()?);
         if options.resume && options.checkpoints.is_none() {
             return Err(
@@ -109,7 +121,7 @@ impl Scenario {
         let checkpoints =
             options.checkpoints.as_deref().map(|folder| Checkpoints { folder, resume: options.resume });
         workers::run(options.threads, || {
-            let calibrated = self.calibrate(until, options, started, checkpoints)?;
+            let calibrated = self.calibrate(until, options, started, checkpoints, elsewhere)?;
             let appraisal = Appraisal::new(calibrated.predictor(options.seed), calibrated.cut_off)?;
             let reproduction = self.reproduction(until, calibrated.predictor(options.seed));
             let Calibrated { model, mut files, fitted, .. } = calibrated;
@@ -131,77 +143,26 @@ impl Scenario {
         })
     }
 
-    /// Fits afresh at cut-offs from `first` to `last`, each a date or a step, that lie `every` days apart. Each
-    /// forecast is compared with the data that lie each of `horizons` days later.
-    ///
-    /// The options `until`, `checkpoints` and `resume` play no part.
-    pub fn backtest(
+    /// Gives `work` the target of the ABC fit that has these options.
+    pub(crate) fn with_abc_target(
         &self,
-        [first, last]: [&str; 2],
-        every: u32,
-        horizons: &[u32],
         options: &FitOptions,
-    ) -> Result<Backtest> {
-        let (started, mut horizons) = (Instant::now(), horizons.to_vec());
-        horizons.sort_unstable();
-        horizons.dedup();
-        if every == 0 || horizons.first().is_none_or(|horizon| *horizon == 0) {
-            return Err(Error::input("the days between cut-offs, and each horizon, must be at least 1"));
-        }
+        work: impl FnOnce(&dyn Target) -> Result<()> + Send,
+    ) -> Result<()> {
         workers::run(options.threads, || {
-            let (model, mut files) = self.compile_with(&knowledge(None))?;
-            // Only the warnings of the fits themselves apply.
-            files.warnings.clear();
-            let (mut trials, mut cut_offs, mut stopped) = (Vec::new(), Vec::new(), None);
-            for until in cut_offs_between(&model.calendar, first.parse()?, last.parse()?, every)? {
-                let calibrated = self.calibrate(Some(until), options, started, None);
-                let calibrated = calibrated.map_err(|error| error.about(&format!("until {until}")))?;
-                if let Ending::Stopped(stop) = calibrated.fitted.sample().ending {
-                    files.warn(format!("the cut-offs from {until} on are left out ({})", stop.name()));
-                    stopped = Some(stop);
-                    break;
-                }
-                let own = backtest::trials(
-                    calibrated.predictor(options.seed),
-                    model.calendar.day(until)?,
-                    &horizons,
-                )?;
-                let mut concerns = concerns::of_sampling(&calibrated.model, &calibrated.fitted);
-                concerns.extend(concerns::of_predictions(own.iter().map(|trial| &trial.prediction)));
-                let unmet =
-                    horizons.iter().filter(|horizon| own.iter().all(|trial| trial.horizon != **horizon));
-                concerns.extend(
-                    unmet.map(|horizon| format!("the run holds no observation {horizon} days later")),
-                );
-                files.warnings.extend(calibrated.files.warnings);
-                files.warnings.extend(concerns.iter().map(|concern| format!("until {until}: {concern}")));
-                trials.extend(own);
-                cut_offs.push(until);
-            }
-            let method = options.method.unwrap_or(model.fit_method());
-            let (warnings, provenance) = self.fit_provenance(files, options, method);
-            let (errors, seconds) = (backtest::errors(&trials), started.elapsed().as_secs_f64());
-            Ok(Backtest {
-                model,
-                method,
-                cut_offs,
-                horizons,
-                trials,
-                errors,
-                stopped,
-                warnings,
-                provenance,
-                seconds,
-            })
+            let until = options.until.as_deref().map(str::parse).transpose()?;
+            let (model, _) = self.compile_with(&knowledge(until))?;
+            with_abc_target(&model, &Plan::as_observed(&model), work)
         })
     }
 
-    fn calibrate(
+    pub(super) fn calibrate(
         &self,
         until: Option<When>,
         options: &FitOptions,
         started: Instant,
         checkpoints: Option<Checkpoints>,
+        elsewhere: Option<&dyn Elsewhere>,
     ) -> Result<Calibrated> {
         if self.draws.is_some() || self.state.is_some() {
             return Err(Error::input(
@@ -213,13 +174,10 @@ impl Scenario {
             files.warn("a fit makes one run at each point that it tries, so --runs is not used".to_owned());
         }
         let cut_off = until.map(|until| model.calendar.day(until)).transpose()?;
-        let stopped = || match options.interrupt.load(Ordering::Relaxed) {
-            true => Some(Stop::Interrupted),
-            false => (started.elapsed() >= options.time_limit).then_some(Stop::TimeLimit),
-        };
+        let stopped = || options.stopped(started);
         let progress =
             |headway| options.progress.iter().for_each(|tell| tell(FitProgress { until, headway }));
-        let run = Run { seed: options.seed, stopped: &stopped, progress: &progress };
+        let run = Run { seed: options.seed, stopped: &stopped, progress: &progress, elsewhere };
         let plan = Plan::as_observed(&model);
         let fitted =
             calibrate(&model, &plan, options.method.unwrap_or(model.fit_method()), run, checkpoints)?;
@@ -244,7 +202,7 @@ impl Scenario {
         courses(Predictor { model: &model, ..predictor }, &added.map(|d| d.node).collect::<Vec<_>>())
     }
 
-    fn fit_provenance(
+    pub(super) fn fit_provenance(
         &self,
         files: Files,
         options: &FitOptions,
@@ -260,23 +218,6 @@ impl Scenario {
     }
 }
 
-fn knowledge(until: Option<When>) -> Knowledge {
+pub(super) fn knowledge(until: Option<When>) -> Knowledge {
     Knowledge { varying: Varying::WithPriors, until, ..Knowledge::default() }
-}
-
-fn cut_offs_between(calendar: &Calendar, first: When, last: When, every: u32) -> Result<Vec<When>> {
-    let (days, unit) = (calendar.day(first)?..=calendar.day(last)?, calendar.unit as i64);
-    if days.is_empty() || *days.start() < 0 || *days.end() > calendar.steps as i64 * unit {
-        return Err(Error::input(format!(
-            "the cut-offs {first} to {last} must be in order, and within the run"
-        )));
-    }
-    if calendar.start.is_none() && i64::from(every) % unit != 0 {
-        return Err(Error::input("in a weekly scenario without dates, cut-offs must lie whole weeks apart"));
-    }
-    let days = days.step_by(every as usize);
-    if days.clone().count() > MAX_CUT_OFFS {
-        return Err(Error::input(format!("a backtest has at most {MAX_CUT_OFFS} cut-offs")));
-    }
-    Ok(days.map(|day| day_name(calendar, day)).collect())
 }

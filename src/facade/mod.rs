@@ -1,5 +1,6 @@
 //! What other programs call: load a scenario, change it, and check, simulate or solve it.
 
+mod backtest;
 pub(crate) mod compare;
 pub(crate) mod export;
 pub(crate) mod fit;
@@ -53,8 +54,11 @@ pub struct Scenario {
 impl Scenario {
     /// Reads a TOML file, or a folder that holds `scenario.toml`. Its tables are read when it is used.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let mut files = Files::default();
-        let document = scenario::load(path.as_ref(), &mut files)?;
+        Self::load_through(path.as_ref(), Files::default())
+    }
+
+    pub(crate) fn load_through(path: &Path, mut files: Files) -> Result<Self> {
+        let document = scenario::load(path, &mut files)?;
         Ok(Self {
             document,
             files,
@@ -85,7 +89,7 @@ impl Scenario {
     /// Looks in `folder` first for the tables that the scenario names.
     pub fn data(mut self, folder: impl Into<PathBuf>) -> Result<Self> {
         let folder = folder.into();
-        if !folder.is_dir() {
+        if !self.files.is_folder(&folder) {
             return Err(Error::input(format!("the data folder {} does not exist", folder.display())));
         }
         self.files.data_folder = Some(folder);
@@ -245,6 +249,7 @@ impl Scenario {
         let model =
             compile(&self.document, &mut files, &Knowledge { restarts: self.restarts, ..knowledge.clone() })?;
         files.note_synthetic();
+        files.note_unused();
         for matrix in orientation::matrices(&model).iter().filter(|matrix| matrix.looks_transposed) {
             files.warn(format!(
                 "`{0}` is much closer to reciprocal for this population when transposed; a row must be who has the contacts, so you may need `transpose({0})`",

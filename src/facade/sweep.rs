@@ -48,7 +48,7 @@ pub struct SweepOptions {
 }
 
 impl SweepOptions {
-    fn grid(&self) -> Result<Grid> {
+    pub(crate) fn grid(&self) -> Result<Grid> {
         Grid::new(&self.vary, self.one_at_a_time)
     }
 

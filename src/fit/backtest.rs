@@ -1,6 +1,7 @@
 //! Forecasts from past cut-offs, beside what then happened.
 
 use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
 
 use super::predict::{Prediction, Predictor};
 use super::scores::Scores;
@@ -8,6 +9,7 @@ use super::series::Series;
 use crate::error::Result;
 
 /// One forecast of one series.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Trial {
     /// A day, counted from 0 at the start of the run.
     pub cut_off: i64,
@@ -19,6 +21,13 @@ pub(crate) struct Trial {
     pub observed: f64,
     pub prediction: Prediction,
     pub no_change: f64,
+}
+
+/// What one cut-off gave.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Tried {
+    pub trials: Vec<Trial>,
+    pub warnings: Vec<String>,
 }
 
 /// The errors of one series at one horizon, over the cut-offs.

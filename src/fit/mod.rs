@@ -11,7 +11,7 @@ mod series;
 mod target;
 
 use checkpoint::Checkpoints;
-use samplers::{Run, Sample, abc, best, mcmc};
+use samplers::{Run, Sample, Target, abc, best, mcmc};
 
 use crate::engine::program::Variables;
 use crate::error::{Error, Result};
@@ -45,7 +45,8 @@ pub(crate) fn draws(
     seed: u64,
     stopped: &(dyn Fn() -> Option<Stop> + Sync),
 ) -> Result<Draws> {
-    let fitted = calibrate(model, plan, method, Run { seed, stopped, progress: &|_| {} }, None)?;
+    let fitted =
+        calibrate(model, plan, method, Run { seed, stopped, progress: &|_| {}, elsewhere: None }, None)?;
     Ok(fitted.sample().draws.clone())
 }
 
@@ -62,6 +63,10 @@ pub(crate) fn calibrate(
             "only `abc` can be resumed, but the method is `{}`",
             method.name()
         )));
+    }
+    if method != FitMethod::Abc && run.elsewhere.is_some() {
+        let message = format!("only `abc` is split among workers, but the method is `{}`", method.name());
+        return Err(Error::input(message).hint("leave out the executor, or use `abc`"));
     }
     if method == FitMethod::Mcmc && !likelihood && !model.observations.is_empty() {
         return Err(Error::input(format!(
@@ -109,6 +114,15 @@ pub(crate) fn calibrate(
             mcmc::sample(target, &settings, run).map(Fitted::Mcmc)
         }
     })
+}
+
+/// Gives `work` the target that ABC has, for a process that does tasks on its behalf.
+pub(crate) fn with_abc_target(
+    model: &Model,
+    plan: &Plan,
+    work: impl FnOnce(&dyn Target) -> Result<()>,
+) -> Result<()> {
+    target::with(model, plan, Variables::None, None, work)
 }
 
 /// Replaces the distances of a coarse search by those of the model as it is written.

@@ -6,6 +6,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Gamma, Normal, Poisson};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::engine::program::{Batch, MAX_LANES, Program, Request};
 use crate::error::Result;
@@ -44,7 +45,7 @@ pub(crate) struct Period {
 }
 
 /// Not a number if every run broke down.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Prediction {
     /// The median of the model's value, without noise.
     pub model: f64,

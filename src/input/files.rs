@@ -4,15 +4,16 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 use sha2::{Digest, Sha256};
 
+use super::memory::{self, Memory};
 use super::table::{ReadOptions, Table};
 use super::text;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, quoted_list};
 
 const MAX_TEXT_BYTES: u64 = 16 << 20;
 const MAX_TABLE_BYTES: u64 = 128 << 20;
@@ -25,9 +26,61 @@ pub(crate) struct Files {
     pub hashes: IndexMap<String, String>,
     pub warnings: IndexSet<String>,
     tables: FxHashMap<(PathBuf, ReadOptions), Arc<Table>>,
+    /// If there is one, it comes before the disk, and keeps all that any clone of these reads.
+    memory: Option<Arc<Mutex<Memory>>>,
 }
 
 impl Files {
+    pub fn with_memory(memory: Arc<Mutex<Memory>>) -> Self {
+        Self { memory: Some(memory), ..Self::default() }
+    }
+
+    fn memory(&self) -> Option<MutexGuard<'_, Memory>> {
+        Some(self.memory.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    /// What the disk says of `path`, or said the first time; `None` if it may not be asked.
+    fn recall<T: Clone>(
+        &self,
+        path: &Path,
+        answers: fn(&mut Memory) -> &mut IndexMap<PathBuf, T>,
+        ask: impl FnOnce() -> Result<T>,
+    ) -> Option<Result<T>> {
+        let Some(mut memory) = self.memory() else { return Some(ask()) };
+        if let Some(known) = answers(&mut memory).get(path) {
+            return Some(Ok(known.clone()));
+        }
+        let answer = (!memory.is_sealed).then(ask)?;
+        Some(answer.inspect(|answer| drop(answers(&mut memory).insert(path.to_owned(), answer.clone()))))
+    }
+
+    pub fn is_folder(&self, path: &Path) -> bool {
+        matches!(self.recall(path, |memory| &mut memory.folders, || Ok(path.is_dir())), Some(Ok(true)))
+    }
+
+    /// `path`, or the one file beside it whose name differs only in letter case, as Windows would open it.
+    pub fn existing(&self, path: &Path) -> Option<PathBuf> {
+        self.recall(path, |memory| &mut memory.found, || Ok(existing(path)))?.ok()?
+    }
+
+    fn is_given(&self, path: &Path) -> bool {
+        self.memory().is_some_and(|memory| memory.tables.contains_key(path))
+    }
+
+    /// Warns of the given tables that were not read, since a slip in a name would leave the file in use.
+    pub fn note_unused(&mut self) {
+        let Some(memory) = self.memory() else { return };
+        let unused = memory.stand_ins().filter(|(path, _)| self.tables_read().all(|read| read != *path));
+        let unused: Vec<String> = unused.map(|(_, name)| name.to_owned()).collect();
+        drop(memory);
+        if !unused.is_empty() {
+            let names = quoted_list(&unused);
+            self.warn(format!(
+                "these tables were given, but the scenario reads no file of that name: {names}"
+            ));
+        }
+    }
+
     pub fn warn(&mut self, warning: String) {
         self.warnings.insert(warning);
     }
@@ -39,8 +92,9 @@ impl Files {
             let names: BTreeSet<&str> = tables.map(|(_, table)| table.name.as_str()).collect();
             names.into_iter().collect::<Vec<_>>().join(", ")
         };
-        let is_supplied =
-            |path: &Path| self.data_folder.as_ref().is_some_and(|folder| path.starts_with(folder));
+        let is_supplied = |path: &Path| {
+            self.is_given(path) || self.data_folder.as_ref().is_some_and(|folder| path.starts_with(folder))
+        };
         let synthetic = names(&|_, table| table.is_synthetic);
         let real = names(&|path, table| !table.is_synthetic && is_supplied(path));
         if synthetic.is_empty() {
@@ -83,7 +137,11 @@ impl Files {
             return Ok(Arc::clone(table));
         }
         let bytes = self.bytes(path, MAX_TABLE_BYTES)?;
-        let table = Arc::new(Table::read(&path.display().to_string(), &bytes, options, &mut self.warnings)?);
+        let name = path.display().to_string();
+        let table = Arc::new(match self.is_given(path) {
+            true => Table::of_sheets(&name, vec![memory::sheet(&name, &bytes)?], options)?,
+            false => Table::read(&name, &bytes, options, &mut self.warnings)?,
+        });
         self.tables.insert(key, Arc::clone(&table));
         Ok(table)
     }
@@ -92,31 +150,44 @@ impl Files {
         self.tables.keys().map(|(path, _)| path.as_path())
     }
 
-    /// Finds the table called `name`, in the data folder or else in one of `folders`.
+    /// Finds the table called `name`: among those given, in the data folder or else in one of `folders`.
     pub fn locate(&self, name: &str, folders: &[PathBuf]) -> Result<PathBuf> {
         let name = Path::new(name);
-        let in_data = self.data_folder.iter().flat_map(|folder| {
-            [name, name.file_name().map_or(name, Path::new)].map(|name| folder.join(name))
-        });
+        let names = [name, name.file_name().map_or(name, Path::new)];
+        let given = |name: &Path| {
+            Some(self.memory()?.stand_ins().find(|(_, own)| Path::new(own) == name)?.0.to_owned())
+        };
+        if let Some(path) =
+            names.into_iter().find_map(given).or_else(|| self.is_given(name).then(|| name.into()))
+        {
+            return Ok(path);
+        }
+        let in_data = self.data_folder.iter().flat_map(|folder| names.map(|name| folder.join(name)));
         let places: IndexSet<PathBuf> =
             in_data.chain(folders.iter().map(|folder| folder.join(name))).collect();
-        places.iter().find_map(|place| existing(place)).ok_or_else(|| {
+        places.iter().find_map(|place| self.existing(place)).ok_or_else(|| {
             let tried: Vec<String> = places.iter().map(|place| place.display().to_string()).collect();
             Error::input(format!("cannot find the file `{}`", name.display()))
                 .hint(format!("looked for {}", tried.join(" and ")))
         })
     }
 
-    fn bytes(&mut self, path: &Path, limit: u64) -> Result<Vec<u8>> {
+    fn bytes(&mut self, path: &Path, limit: u64) -> Result<Arc<[u8]>> {
         let name = path.display().to_string();
         let failed = |error| Error::input(format!("cannot read {name}: {error}"));
         let too_large = || Error::input(format!("{name} is larger than the limit of {} MB", limit >> 20));
-        let file = File::open(path).map_err(failed)?;
-        if file.metadata().map_err(failed)?.len() > limit {
-            return Err(too_large());
-        }
-        let mut bytes = Vec::new();
-        if file.take(limit + 1).read_to_end(&mut bytes).map_err(failed)? as u64 > limit {
+        let read = || {
+            let file = File::open(path).map_err(failed)?;
+            if file.metadata().map_err(failed)?.len() > limit {
+                return Err(too_large());
+            }
+            let mut bytes = Vec::new();
+            file.take(limit + 1).read_to_end(&mut bytes).map_err(failed)?;
+            Ok(bytes.into())
+        };
+        let bytes = self.recall(path, |memory| &mut memory.contents, read);
+        let bytes = bytes.ok_or_else(|| Error::other(format!("{name} was not sent to this worker")))??;
+        if bytes.len() as u64 > limit {
             return Err(too_large());
         }
         let hash = Sha256::digest(&bytes).iter().map(|byte| format!("{byte:02x}")).collect();
@@ -125,8 +196,7 @@ impl Files {
     }
 }
 
-/// `path`, or the one file beside it whose name differs only in letter case, as Windows would open it.
-pub(crate) fn existing(path: &Path) -> Option<PathBuf> {
+fn existing(path: &Path) -> Option<PathBuf> {
     if path.exists() {
         return Some(path.to_owned());
     }

@@ -5,6 +5,7 @@ pub(crate) mod date;
 mod delimited;
 pub(crate) mod files;
 pub(crate) mod label;
+pub(crate) mod memory;
 mod number;
 pub(crate) mod series;
 pub(crate) mod table;

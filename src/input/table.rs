@@ -241,7 +241,7 @@ impl Table {
         options: &ReadOptions,
         warnings: &mut IndexSet<String>,
     ) -> Result<Self> {
-        let mut sheets = if bytes.starts_with(b"PK\x03\x04") {
+        let sheets = if bytes.starts_with(b"PK\x03\x04") {
             workbook::read(name, bytes, options.sheet.as_deref())?
         } else if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
             return Err(Error::input(format!("{name} is an old or encrypted Excel file"))
@@ -258,6 +258,10 @@ impl Table {
                 ..Sheet::new(name.to_owned(), rows, Some(separator))
             }]
         };
+        Self::of_sheets(name, sheets, options)
+    }
+
+    pub(super) fn of_sheets(name: &str, mut sheets: Vec<Sheet>, options: &ReadOptions) -> Result<Self> {
         sheets.retain(|sheet| !sheet.rows.is_empty());
         if sheets.is_empty() {
             return Err(Error::input(format!("{name} is empty")));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::document::{Entries, Item, Value};
 use super::{FORMAT, SECTIONS};
 use crate::error::{Error, Result, Source};
-use crate::input::files::{Files, existing};
+use crate::input::files::Files;
 
 const MAX_ANCESTORS: usize = 16;
 
@@ -15,8 +15,8 @@ pub(crate) fn load(path: &Path, files: &mut Files) -> Result<Item> {
 }
 
 fn load_with_ancestors(path: &Path, files: &mut Files, descendants: &mut Vec<PathBuf>) -> Result<Item> {
-    let path = if path.is_dir() { path.join("scenario.toml") } else { path.to_owned() };
-    let path = existing(&path).ok_or_else(|| {
+    let path = if files.is_folder(path) { path.join("scenario.toml") } else { path.to_owned() };
+    let path = files.existing(&path).ok_or_else(|| {
         Error::input(format!("cannot find the scenario {}", path.display()))
             .hint("give a TOML file or a folder that holds scenario.toml; `epiplan new` lists examples to start from")
     })?;

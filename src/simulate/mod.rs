@@ -2,8 +2,8 @@
 
 pub(crate) mod aftermath;
 pub(crate) mod capacity;
-pub(crate) mod curves;
 pub(crate) mod conduct;
+pub(crate) mod curves;
 pub(crate) mod draws_file;
 pub(crate) mod ensemble;
 pub(crate) mod judge;

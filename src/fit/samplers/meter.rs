@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use rand_chacha::ChaCha8Rng;
 
 use super::space::Space;
+use super::tasks::Task;
 use super::{Ending, Headway, Run, Target};
 use crate::descent::Slope;
 use crate::error::{Error, Result};
@@ -39,7 +40,7 @@ impl<'a> Meter<'a> {
         (self.run.stopped)().map_or(Ok(()), |stop| Err(Ending::Stopped(stop)))
     }
 
-    fn count(&mut self, simulations: usize) {
+    pub fn count(&mut self, simulations: usize) {
         self.headway.simulations += simulations as u64;
         (self.run.progress)(self.headway);
     }
@@ -56,6 +57,9 @@ impl<'a> Meter<'a> {
     }
 
     pub fn misfits(&mut self, points: &[Vec<f64>]) -> Result<Vec<f64>, Ending> {
+        if let Some(done) = self.hand_out(points, |some| Task::Measure(some.to_vec()))? {
+            return Ok(done.misfits);
+        }
         let mut misfits = Vec::with_capacity(points.len());
         while misfits.len() < points.len() {
             self.go_on()?;

@@ -7,6 +7,7 @@ mod findings;
 pub(crate) mod mcmc;
 mod meter;
 mod space;
+pub(crate) mod tasks;
 #[cfg(test)]
 mod tests;
 
@@ -44,6 +45,8 @@ pub(crate) struct Run<'a> {
     pub stopped: &'a (dyn Fn() -> Option<Stop> + Sync),
     /// Told after each batch.
     pub progress: &'a (dyn Fn(Headway) + Sync),
+    /// Where ABC's simulations are made, if not here.
+    pub elsewhere: Option<&'a dyn tasks::Elsewhere>,
 }
 
 /// What random numbers are for. Each purpose has its own stream.

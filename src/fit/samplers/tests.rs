@@ -94,7 +94,7 @@ pub(super) fn assert_moments(sample: &Sample, i: usize, (mean, sd): (f64, f64), 
 }
 
 pub(super) fn run(seed: u64) -> Run<'static> {
-    Run { seed, stopped: &|| None, progress: &|_| {} }
+    Run { seed, stopped: &|| None, progress: &|_| {}, elsewhere: None }
 }
 
 /// Runs `method`, and stops it once it has used so many simulations.
@@ -105,6 +105,7 @@ pub(super) fn stopped_after<T>(simulations: u64, method: impl FnOnce(Run) -> T) 
         seed: 1,
         stopped: &stopped,
         progress: &|headway| *used.lock().unwrap() = headway.simulations,
+        elsewhere: None,
     })
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Generation, Sampler, Settings, lineage, smc};
+use super::{Generation, Sampler, Settings, lineage, smc, walk};
 use crate::error::{Error, Result};
 use crate::fit::samplers::Target;
 use crate::fit::samplers::meter::{BLOCK, Meter};
@@ -19,7 +19,10 @@ pub(crate) struct Checkpoint {
     pub(super) sampler: Sampler,
     priors: Vec<[f64; 3]>,
     /// Of each kind of Metropolis move.
-    pub(super) moves: [smc::Tuning; smc::KINDS],
+    pub(super) moves: [smc::Tuning; walk::KINDS],
+    /// The proposals for each particle that the last generation's moves took; 0 if that is not known.
+    #[serde(default)]
+    pub(super) proposals: usize,
     pub(super) particles: Vec<Particle>,
 }
 
@@ -62,6 +65,7 @@ impl Checkpoint {
             sampler: settings.sampler.clone(),
             priors: meter.target.priors().iter().map(mark).collect(),
             moves: Default::default(),
+            proposals: 0,
             particles,
         }
     }

@@ -6,11 +6,13 @@ mod pmc;
 mod smc;
 #[cfg(test)]
 mod tests;
+mod walk;
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::checkpoint::Checkpoint;
 use self::checkpoint::Particle;
+pub(super) use self::walk::{Gait, Walker};
 use super::meter::Meter;
 use super::{
     Ending, Run, Sample, Stream, Target, check_count, check_size, findings, least, quantile, sorted,

@@ -1,30 +1,28 @@
 //! A generation of sequential Monte Carlo: keep the closest particles, copy them, and part the copies by Metropolis
-//! moves. A move adds a multiple of the difference of two particles to some of the unbounded coordinates.
-
-use std::collections::VecDeque;
+//! moves.
 
 use rand::RngExt;
-use rand::distr::weighted::WeightedIndex;
 use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
 use super::checkpoint::{Checkpoint, Particle};
 use super::lineage;
-use crate::fit::samplers::meter::{BLOCK, Meter};
+use super::walk::{Gait, Tally, Walker};
+use crate::fit::samplers::meter::Meter;
 use crate::fit::samplers::space::{Space, Unbounded};
-use crate::fit::samplers::{Ending, moments};
+use crate::fit::samplers::tasks::Task;
+use crate::fit::samplers::{Ending, MAX_COORDINATES, moments};
 
 /// The share of a generation that survives.
 pub(super) const KEPT: f64 = 0.6;
 /// Accepted moves for each particle in a generation.
 const MOVES: usize = 4;
+/// A generation that has this share of them is not worth another leg.
+const ENOUGH: f64 = 0.9;
 /// Proposals for each particle, after which a generation makes do with the moves that it has.
 const MAX_PROPOSALS: usize = 400;
 /// The share of the simulated proposals that the length of a move is tuned to have accepted.
 const ACCEPTANCE: f64 = 0.15;
-/// For each kind of move, the chance that it changes a coordinate. It always changes one.
-const SHARES: [f64; KINDS] = [0.0, 0.25, 1.0];
-pub(super) const KINDS: usize = 3;
 
 /// What the last generation taught of one kind of move. It is fixed during a generation.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -55,35 +53,6 @@ impl Tuning {
     }
 }
 
-#[derive(Clone, Copy, Default)]
-struct Tally {
-    simulated: usize,
-    accepted: usize,
-    distance: f64,
-}
-
-struct Walker {
-    particle: Particle,
-    place: Vec<f64>,
-    /// Made so far. Those that the prior rejects count too, or the walk would shun the prior's tails.
-    proposals: usize,
-    waiting: bool,
-}
-
-struct Proposal {
-    walker: usize,
-    kind: usize,
-    place: Vec<f64>,
-}
-
-struct Mover<'a> {
-    space: Unbounded<'a>,
-    /// The places of the last generation.
-    pool: Vec<Vec<f64>>,
-    tunings: [Tuning; KINDS],
-    kinds: WeightedIndex<f64>,
-}
-
 /// Gives the number of accepted moves.
 pub(super) fn advance(
     meter: &mut Meter,
@@ -92,99 +61,70 @@ pub(super) fn advance(
     random: &mut ChaCha8Rng,
 ) -> Result<usize, Ending> {
     let (space, count) = (Unbounded(meter.target.priors()), state.particles.len());
-    let pool: Vec<_> = state.particles.iter().map(|particle| space.place(&particle.point)).collect();
-    let weights = vec![1.0 / count as f64; count];
-    let variances: Vec<f64> =
-        (0..space.0.len()).map(|i| moments(pool.iter().map(|place| place[i]), &weights).1).collect();
-    let mut walkers = resample(state, &pool, threshold, random);
-    // No kind dies out, since the best one changes as the threshold falls.
-    let floor = 0.1 * state.moves.iter().map(|tuning| tuning.worth).sum::<f64>() + 1e-100;
-    let kinds =
-        WeightedIndex::new(state.moves.map(|tuning| tuning.worth + floor)).map_err(|_| Ending::Stalled)?;
-    let mover = Mover { space, pool, tunings: state.moves, kinds };
+    let places: Vec<_> = state.particles.iter().map(|particle| space.place(&particle.point)).collect();
+    let (gait, parents) = (gait(state, &places, threshold), resample(state, threshold, random));
+    let start = |parent: &usize| Walker { place: places[*parent].clone(), ..Walker::default() };
+    let mut walkers: Vec<Walker> = parents.iter().map(start).collect();
 
-    // Every walker makes `due` proposals in the end, but some lag so that batches are whole blocks.
-    let (mut due, mut queue) = (0, VecDeque::new());
-    let (mut tallies, mut accepted) = ([Tally::default(); KINDS], 0);
-    loop {
-        meter.go_on()?;
-        for (number, walker) in walkers.iter_mut().enumerate() {
-            while !walker.waiting && walker.proposals < due {
-                walker.proposals += 1;
-                if let Some((kind, place)) = mover.propose(&walker.place, random) {
-                    walker.waiting = true;
-                    queue.push_back(Proposal { walker: number, kind, place });
-                }
-            }
+    // The walkers meet only between legs, so that they can be far apart. The first leg is as long as the last
+    // generation needed, and any later one aims at what is wanted, by the acceptance so far.
+    let (wanted, mut made) = (MOVES * count, 0);
+    let mut due = state.proposals.clamp(MOVES, MAX_PROPOSALS);
+    let (accepted, needed) = loop {
+        walkers.iter_mut().for_each(|walker| (walker.seed, walker.due) = (random.random(), due - made));
+        match meter.hand_out(&walkers, |some| Task::Walk(gait.clone(), some.to_vec()))? {
+            Some(done) => walkers = done.walkers,
+            None => gait.walk(meter, &mut walkers)?,
         }
-        let enough = accepted >= MOVES * count || due == MAX_PROPOSALS;
-        if !enough && 3 * queue.len() < 2 * count {
-            due += 1;
-            continue;
-        } else if queue.is_empty() {
-            break;
+        let accepted: usize = walkers.iter().flat_map(|walker| walker.tallies).map(|own| own.accepted).sum();
+        let needed = (due * wanted).div_ceil(accepted.max(wanted / 8)).min(MAX_PROPOSALS);
+        if accepted as f64 >= ENOUGH * wanted as f64 || due == MAX_PROPOSALS {
+            break (accepted, needed);
         }
-        let size = if queue.len() < BLOCK { queue.len() } else { queue.len() / BLOCK * BLOCK };
-        let points: Vec<_> =
-            queue.iter().take(size).map(|proposal| mover.space.point(&proposal.place)).collect();
-        let misfits = meter.misfits(&points)?;
-        for ((proposal, point), misfit) in queue.drain(..size).zip(points).zip(misfits) {
-            let (walker, tally) = (&mut walkers[proposal.walker], &mut tallies[proposal.kind]);
-            walker.waiting = false;
-            tally.simulated += 1;
-            if misfit <= threshold {
-                let steps = proposal.place.iter().zip(&walker.place).map(|(to, from)| (to - from).powi(2));
-                tally.distance += steps.zip(&variances).map(|(step, of)| step / of.max(1e-300)).sum::<f64>();
-                tally.accepted += 1;
-                accepted += 1;
-                (walker.place, walker.particle.point, walker.particle.misfit) =
-                    (proposal.place, point, misfit);
-            }
-        }
-    }
+        (made, due) = (due, needed);
+    };
     if accepted == 0 {
         return Err(Ending::LowAcceptance);
     }
-    state.moves.iter_mut().zip(tallies).for_each(|(tuning, tally)| tuning.learn(tally));
-    state.particles = walkers.into_iter().map(|walker| walker.particle).collect();
+    state.proposals = needed;
+    for (kind, tuning) in state.moves.iter_mut().enumerate() {
+        tuning.learn(walkers.iter().map(|walker| walker.tallies[kind]).fold(Tally::default(), Tally::and));
+    }
+    let child = |(parent, walker): (usize, Walker)| {
+        let mut particle: Particle = state.particles[parent].clone();
+        particle.ancestors.insert(0, parent);
+        particle.ancestors.truncate(lineage::DEPTH);
+        if let Some(misfit) = walker.misfit {
+            (particle.point, particle.misfit) = (space.point(&walker.place), misfit);
+        }
+        particle
+    };
+    state.particles = parents.into_iter().zip(walkers).map(child).collect();
     Ok(accepted)
 }
 
-/// Systematic resampling: the numbers of copies of the survivors differ by at most one.
-fn resample(state: &Checkpoint, places: &[Vec<f64>], threshold: f64, random: &mut ChaCha8Rng) -> Vec<Walker> {
+fn gait(state: &Checkpoint, places: &[Vec<f64>], threshold: f64) -> Gait {
+    let equal = vec![1.0 / places.len() as f64; places.len()];
+    let variances = (0..places[0].len()).map(|i| moments(places.iter().map(|place| place[i]), &equal).1);
+    // Every task carries the pool, so it is thinned to what can still span every coordinate.
+    let pool = places.iter().step_by(places.len().div_ceil(2 * MAX_COORDINATES + 2));
+    // No kind dies out, since the best one changes as the threshold falls.
+    let floor = 0.1 * state.moves.iter().map(|tuning| tuning.worth).sum::<f64>() + 1e-100;
+    Gait {
+        threshold,
+        pool: pool.cloned().collect(),
+        variances: variances.collect(),
+        lengths: state.moves.map(|tuning| tuning.length),
+        weights: state.moves.map(|tuning| tuning.worth + floor),
+    }
+}
+
+/// The parent of each copy, by systematic resampling: the numbers of copies of the survivors differ by at most one.
+fn resample(state: &Checkpoint, threshold: f64, random: &mut ChaCha8Rng) -> Vec<usize> {
     let count = state.particles.len();
     let survivors: Vec<usize> = (0..count).filter(|&i| state.particles[i].misfit <= threshold).collect();
     let offset = random.random_range(0..survivors.len() * count);
-    let copy = |number: usize| {
-        let parent = survivors[(offset + number * survivors.len()) / count % survivors.len()];
-        let mut particle = state.particles[parent].clone();
-        particle.ancestors.insert(0, parent);
-        particle.ancestors.truncate(lineage::DEPTH);
-        Walker { particle, place: places[parent].clone(), proposals: 0, waiting: false }
-    };
-    (0..count).map(copy).collect()
-}
-
-impl Mover<'_> {
-    /// A kind of move and where it leads, unless the prior rejects it.
-    fn propose(&self, from: &[f64], random: &mut ChaCha8Rng) -> Option<(usize, Vec<f64>)> {
-        let kind = random.sample(&self.kinds);
-        let [a, b] = [(); 2].map(|()| &self.pool[random.random_range(0..self.pool.len())]);
-        let certain = random.random_range(0..from.len());
-        let changed: Vec<usize> =
-            (0..from.len()).filter(|&i| i == certain || random.random_bool(SHARES[kind])).collect();
-        // Now and then the whole difference, which leads from one mode to another.
-        let length = if SHARES[kind] == 1.0 && random.random_bool(0.05) {
-            1.0
-        } else {
-            self.tunings[kind].length * random.random_range(0.5..1.5) / (changed.len() as f64).sqrt()
-        };
-        let (mut to, mut rise) = (from.to_vec(), 0.0);
-        for i in changed {
-            to[i] += length * (a[i] - b[i]);
-            let penalty = |at: f64| self.space.penalty(self.space.0[i], at).0;
-            rise += penalty(to[i]) - penalty(from[i]);
-        }
-        (to != from && random.random::<f64>() < (-rise).exp()).then_some((kind, to))
-    }
+    (0..count)
+        .map(|number| survivors[(offset + number * survivors.len()) / count % survivors.len()])
+        .collect()
 }

@@ -1,6 +1,7 @@
 use serde_json::{Value, json};
 
 use super::{Checkpoint, Population, Sampler, Settings, sample};
+use crate::fit::samplers::tasks::{Done, Elsewhere, Task};
 use crate::fit::samplers::tests::*;
 use crate::fit::samplers::{Edge, Ending, Run, moments};
 use crate::solve::control::Stop;
@@ -76,6 +77,30 @@ fn two_generations_and_two_more_equal_four_on_any_threads() {
         assert_eq!((saved, resumed.history.len()), (expected, 4));
         assert_eq!(resumed.sample.simulations, whole.sample.simulations);
         assert_same_on_any_threads(|| fit(&bowl(), &of(4), run(7), None).0.sample);
+    }
+}
+
+struct Slots(usize);
+
+impl Elsewhere for Slots {
+    fn slots(&self) -> usize {
+        self.0
+    }
+
+    fn run(&self, tasks: &[Task]) -> Result<Vec<Done>, Stop> {
+        let sent = |task| rmp_serde::from_slice::<Task>(&rmp_serde::to_vec(task).unwrap()).unwrap();
+        Ok(tasks.iter().map(|task| sent(task).run(&bowl()).unwrap()).collect())
+    }
+}
+
+#[test]
+fn the_number_of_tasks_changes_nothing() {
+    for sampler in [Sampler::Smc, pmc(false)] {
+        let settings = settings(sampler, 300, None, Some(5));
+        let (_, expected) = fit(&bowl(), &settings, run(7), None);
+        for slots in [1, 3, 1000].map(Slots) {
+            assert_eq!(fit(&bowl(), &settings, Run { elsewhere: Some(&slots), ..run(7) }, None).1, expected);
+        }
     }
 }
 

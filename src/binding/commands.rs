@@ -1,0 +1,162 @@
+//! Each command, run here or split into tasks. [`super::worker`] answers those.
+
+use std::path::PathBuf;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+use serde_json::json;
+
+use super::desk::{Desk, Headway};
+use super::request::{Request, TEXT};
+use super::setup::Opened;
+use super::{Answer, decode, encode};
+use crate::error::{Error, Result};
+use crate::fit::backtest::Tried;
+use crate::fit::samplers::tasks::{Done, Elsewhere, Task};
+use crate::solve::control::Stop;
+use crate::{Backtest, Fit, FitOptions, Options, Progress, ReplanOptions, Sweep, SweepOptions};
+
+pub(super) struct Errand<'a> {
+    opened: Opened,
+    request: Request,
+    desk: &'a Arc<Desk>,
+    started: Instant,
+    packed: OnceLock<Result<()>>,
+}
+
+impl<'a> Errand<'a> {
+    pub fn new(opened: Opened, request: Request, desk: &'a Arc<Desk>) -> Self {
+        Self { opened, request, desk, started: Instant::now(), packed: OnceLock::new() }
+    }
+
+    pub fn run(&self) -> Result<Answer> {
+        let (scenario, request) = (&self.opened.scenario, &self.request);
+        match request.command() {
+            "check" => scenario.check().map(Answer::of_check),
+            "simulate" => {
+                let plan: Option<PathBuf> = request.get("plan", TEXT)?;
+                scenario.simulate(plan.as_deref(), &request.search()?).map(Answer::of)
+            }
+            "solve" => {
+                let progress = self.teller(|own: Progress| {
+                    (crate::cli::progress::describe(own), [own.value, own.bound, own.gap])
+                });
+                scenario.solve(&Options { progress, ..request.search()? }).map(Answer::of)
+            }
+            "replan" => {
+                let progress = self.teller(|step| line(format!("planning step {step}")));
+                scenario.replan(&ReplanOptions { progress, ..request.replan()? }).map(Answer::of)
+            }
+            "fit" => self.fit().map(Answer::of),
+            "backtest" => self.backtest().map(Answer::of),
+            "sweep" => self.sweep().map(Answer::of),
+            other => Err(Error::other(format!("there is no command `{other}`"))),
+        }
+    }
+
+    fn teller<P: 'static>(&self, describe: fn(P) -> Headway) -> Option<Arc<dyn Fn(P) + Send + Sync>> {
+        let desk = Arc::clone(self.desk);
+        Some(Arc::new(move |progress| desk.papers().headway = Some(describe(progress))))
+    }
+
+    fn slots(&self) -> usize {
+        self.desk.papers().slots
+    }
+
+    /// By now the scenario has been compiled, so the parcel holds every file.
+    fn hand_out(
+        &self,
+        tasks: Vec<Vec<u8>>,
+        stopped: impl Fn() -> Option<Stop>,
+        receive: impl FnMut(usize, &[u8]) -> Result<()>,
+    ) -> Result<Option<Stop>> {
+        let pack = || {
+            let parcel = self.opened.pack(&json!(self.request.arguments).to_string())?;
+            self.desk.papers().parcel = Some(parcel);
+            Ok(())
+        };
+        self.packed.get_or_init(pack).clone()?;
+        self.desk.hand_out(tasks, stopped, receive)
+    }
+
+    fn fit_options(&self) -> Result<FitOptions> {
+        Ok(FitOptions {
+            progress: self.teller(|own: crate::FitProgress| line(own.to_string())),
+            ..self.request.fit()?
+        })
+    }
+
+    fn fit(&self) -> Result<Fit> {
+        let hands = Hands { errand: self, options: self.fit_options()?, failure: OnceLock::new() };
+        let fit = self.opened.scenario.fit_by(&hands.options, (self.slots() > 0).then_some(&hands));
+        hands.failure.into_inner().map_or(fit, Err)
+    }
+
+    fn backtest(&self) -> Result<Backtest> {
+        let (scenario, request, options) = (&self.opened.scenario, &self.request, self.fit_options()?);
+        let (first, last): (String, String) =
+            (request.required("first", TEXT)?, request.required("last", TEXT)?);
+        let every = request.required("every", "a whole number of days")?;
+        let horizons: Vec<u32> = request.required("horizons", "a list of whole numbers of days")?;
+        if self.slots() == 0 {
+            return scenario.backtest([&first, &last], every, &horizons, &options);
+        }
+        scenario.backtest_by([&first, &last], every, &horizons, &options, |cut_offs, horizons| {
+            let tasks = cut_offs.iter().map(|until| encode(&(until.to_string(), horizons)));
+            let (mut all, mut done) = (cut_offs.iter().map(|_| None).collect::<Vec<Option<Tried>>>(), 0);
+            let receive = |at: usize, answer: &[u8]| {
+                (all[at], done) = (decode(answer)?, done + 1);
+                self.desk.papers().headway = Some(line(format!("{done} of {} cut-offs", cut_offs.len())));
+                Ok(())
+            };
+            let stop =
+                self.hand_out(tasks.collect::<Result<_>>()?, || options.stopped(self.started), receive)?;
+            Ok(all.into_iter().map(|tried| tried.ok_or(stop.unwrap_or(Stop::TimeLimit))).collect())
+        })
+    }
+
+    fn sweep(&self) -> Result<Sweep> {
+        let progress = self.teller(|(done, all)| line(format!("{done} of {all} points")));
+        let (scenario, options) = (&self.opened.scenario, SweepOptions { progress, ..self.request.sweep()? });
+        if self.slots() == 0 {
+            return scenario.sweep(&options);
+        }
+        scenario.sweep_by(&options, |pending, receive| {
+            let stopped = || self.request.interrupt.load(Ordering::Relaxed).then_some(Stop::Interrupted);
+            let tasks = pending.iter().map(encode).collect::<Result<_>>()?;
+            self.hand_out(tasks, stopped, |at, answer| receive(pending[at], decode(answer)?)).map(drop)
+        })
+    }
+}
+
+/// The executor, as ABC sees it.
+struct Hands<'a> {
+    errand: &'a Errand<'a>,
+    options: FitOptions,
+    /// A sampler knows no way to fail but to stop.
+    failure: OnceLock<Error>,
+}
+
+impl Elsewhere for Hands<'_> {
+    fn slots(&self) -> usize {
+        self.errand.slots().max(1)
+    }
+
+    fn run(&self, tasks: &[Task]) -> Result<Vec<Done>, Stop> {
+        let mut all: Vec<Done> = tasks.iter().map(|_| Done::default()).collect();
+        let stop = tasks.iter().map(encode).collect::<Result<_>>().and_then(|tasks| {
+            let stopped = || self.options.stopped(self.errand.started);
+            self.errand.hand_out(tasks, stopped, |at, answer| decode(answer).map(|done| all[at] = done))
+        });
+        let failed = |error| {
+            self.failure.get_or_init(|| error);
+            Some(Stop::Interrupted)
+        };
+        stop.unwrap_or_else(failed).map_or(Ok(all), Err)
+    }
+}
+
+fn line(text: String) -> Headway {
+    (text, [None; 3])
+}
