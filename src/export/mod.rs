@@ -25,7 +25,7 @@ pub(crate) use programme::Programme;
 
 use crate::error::{Error, Result};
 use crate::model::plan::Plan;
-use crate::model::{Model, Stepping};
+use crate::model::Model;
 use crate::output::{Output, Written, write_all};
 use crate::solve::{self, control::Control};
 
@@ -88,8 +88,7 @@ pub(crate) fn formulate<'m>(
     control: &Control,
 ) -> Result<Programme<'m>> {
     solve::goal(model)?;
-    // Only a fixed sequence of plain operations can be written out, so any other kind of step must be refused here.
-    let (Stepping::Difference | Stepping::Euler | Stepping::Rk4) = model.stepping;
+    model.require_smooth("export", "use `method = \"rk4\"` and a lever without a trigger, or `solve`")?;
     match formulation {
         Formulation::Plans => selection::programme(model, control),
         Formulation::Steps => {
