@@ -40,6 +40,8 @@ mod results;
 
 mod facade;
 
+mod serve;
+
 // For the binary and the Python package. It is not a supported interface.
 #[doc(hidden)]
 pub mod cli;

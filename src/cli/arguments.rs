@@ -70,6 +70,8 @@ pub enum Command {
         #[command(flatten)]
         out: Out,
     },
+    /// Open a workbench in the browser, to paint, solve and compare plans
+    Serve(super::serve::Arguments),
     /// Write the optimisation model for another solver, as .nl, .lp or .mps
     Export(super::export::Arguments),
     /// Print the JSON Schema of a scenario, for editors

@@ -6,6 +6,7 @@ mod export;
 mod fit;
 pub(crate) mod progress;
 mod replan;
+mod serve;
 mod sweep;
 mod tooling;
 
@@ -70,6 +71,7 @@ fn execute(command: Command) -> Result<u8, Failure> {
         Command::Export(arguments) => export::run(arguments),
         Command::Fit(arguments) => fit::run(arguments),
         Command::Replan(arguments) => replan::run(arguments),
+        Command::Serve(arguments) => serve::run(arguments),
         Command::Sweep(arguments) => sweep::run(arguments),
         Command::Compare { common, plans, search, start, out } => {
             let mut options = search_options(&common, &start, &search)?;
@@ -103,13 +105,16 @@ fn load_from(common: &Common, start: &Start) -> Result<Scenario, crate::Error> {
 
 /// Ctrl-C stops the search that is given these.
 fn search_options(common: &Common, start: &Start, search: &Search) -> Result<Options, crate::Error> {
+    plain_search_options(common, start, search).inspect(|options| stop_on_ctrl_c(&options.interrupt))
+}
+
+fn plain_search_options(common: &Common, start: &Start, search: &Search) -> Result<Options, crate::Error> {
     let mut options = options(common, start);
     options.gap = search.gap.unwrap_or(options.gap);
     options.search_draws = search.search_draws.unwrap_or(options.search_draws);
     options.method = search.method.parse()?;
     options.memory_limit =
         search.memory_limit.map_or(options.memory_limit, |megabytes| megabytes as usize * 1_000_000);
-    stop_on_ctrl_c(&options.interrupt);
     Ok(options)
 }
 

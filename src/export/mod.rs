@@ -24,8 +24,8 @@ use std::path::{Path, PathBuf};
 pub(crate) use programme::Programme;
 
 use crate::error::{Error, Result};
-use crate::model::plan::Plan;
 use crate::model::Model;
+use crate::model::plan::Plan;
 use crate::output::{Output, Written, write_all};
 use crate::solve::{self, control::Control};
 

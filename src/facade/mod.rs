@@ -2,6 +2,7 @@
 
 mod backtest;
 pub(crate) mod compare;
+pub(crate) mod draft;
 pub(crate) mod export;
 pub(crate) mod fit;
 mod options;

@@ -35,6 +35,10 @@ impl Files {
         Self { memory: Some(memory), ..Self::default() }
     }
 
+    pub fn remember(&mut self) {
+        self.memory.get_or_insert_default();
+    }
+
     fn memory(&self) -> Option<MutexGuard<'_, Memory>> {
         Some(self.memory.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner))
     }

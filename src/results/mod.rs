@@ -283,6 +283,10 @@ impl Report {
         self.plan.as_ref()
     }
 
+    pub(crate) fn broken_rules(&self) -> &[crate::simulate::violation::Violation] {
+        &self.assessment.violations
+    }
+
     pub(crate) fn has_held_out(&self) -> bool {
         self.held_out.is_some()
     }

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::table::Table;
 use super::workbook;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::output::{Output, Written, write_all};
 use crate::workers;
 
@@ -35,10 +35,27 @@ pub(crate) trait Publish: Sync {
 type Fill<'a> = Box<dyn Fn(&mut dyn Write) -> Written + 'a>;
 
 pub(crate) fn write(result: &dyn Publish, folder: &Path) -> Result<()> {
-    workers::run(None, || write_files(result, folder))
+    workers::run(None, || {
+        let files = files(result);
+        write_all(folder, &files.iter().map(|(name, fill)| (name.as_str(), &**fill)).collect::<Vec<Output>>())
+    })
 }
 
-fn write_files(result: &dyn Publish, folder: &Path) -> Result<()> {
+/// One of the files that [`write`] gives, or `result.xlsx`.
+pub(crate) fn file(result: &dyn Publish, name: &str) -> Result<Vec<u8>> {
+    workers::run(None, || {
+        if name == "result.xlsx" {
+            return workbook::build(result);
+        }
+        let (files, mut bytes) = (files(result), Vec::new());
+        let (_, fill) = (files.iter().find(|(own, _)| own == name))
+            .ok_or_else(|| Error::input(format!("this result has no file `{name}`")))?;
+        fill(&mut bytes).map_err(|error| Error::other(format!("cannot make {name}: {error}")))?;
+        Ok(bytes)
+    })
+}
+
+fn files(result: &dyn Publish) -> Vec<(String, Fill<'_>)> {
     let mut files: Vec<(String, Fill)> = Vec::new();
     for table in result.tables().into_iter().filter(|table| table.is_file) {
         files.push((format!("{}.csv", table.name), Box::new(move |out| table.write_csv(out))));
@@ -48,7 +65,7 @@ fn write_files(result: &dyn Publish, folder: &Path) -> Result<()> {
     }
     files.push(("report.html".into(), Box::new(|out| Ok(out.write_all(result.page().0.as_bytes())?))));
     files.push(("result.json".into(), Box::new(|out| Ok(writeln!(out, "{:#}", result.json())?))));
-    write_all(folder, &files.iter().map(|(name, fill)| (name.as_str(), &**fill)).collect::<Vec<Output>>())
+    files
 }
 
 pub(crate) fn write_workbook(result: &dyn Publish, file: &Path) -> Result<()> {

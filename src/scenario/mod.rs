@@ -4,6 +4,7 @@ pub(crate) mod document;
 pub(crate) mod expression;
 mod extend;
 pub(crate) mod file_keys;
+pub(crate) mod knobs;
 pub(crate) mod settings;
 
 pub(crate) use extend::load;

@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::chart::{Across, COLOURS, Chart, Ink, Mark, Series, gallery, ruler};
+use super::chart::{self, Across, COLOURS, Chart, Ink, Mark, Series, gallery};
 use super::list::{Bars, MAX_ROWS, SHORT, bars, scrolling};
 use super::scale::{Scale, period};
 use crate::model::Model;
@@ -32,13 +32,8 @@ pub(crate) fn tint(share: f64) -> String {
     )
 }
 
-/// A row for each name, and in it a block for each run of one value. `look` gives a value's style, label and meaning.
-fn grid(
-    model: &Model,
-    steps: Steps,
-    rows: &[(String, Vec<f64>)],
-    look: impl Fn(f64) -> [String; 3],
-) -> Markup {
+/// The row that heads a grid of these steps.
+pub(crate) fn ruler(model: &Model, steps: Steps) -> Markup {
     let calendar = &model.calendar;
     let mut scale = Scale::time(calendar, steps.first as f64, steps.last as f64 + 1.0);
     if calendar.start.is_none() {
@@ -49,6 +44,17 @@ fn grid(
         };
         scale.ticks.iter_mut().for_each(|tick| tick.0 += 0.5);
     }
+    html! { .row.ruler { span.name { @if calendar.start.is_none() { (calendar.unit_name()) } } .blocks { (chart::ruler(&scale)) } } }
+}
+
+/// A row for each name, and in it a block for each run of one value. `look` gives a value's style, label and meaning.
+fn grid(
+    model: &Model,
+    steps: Steps,
+    rows: &[(String, Vec<f64>)],
+    look: impl Fn(f64) -> [String; 3],
+) -> Markup {
+    let calendar = &model.calendar;
     let blocks = |sequence: &[f64]| {
         let mut first = steps.first;
         html! { @for block in sequence.chunk_by(|a, b| a == b) {
@@ -61,7 +67,7 @@ fn grid(
     };
     let body = html! {
         .grid {
-            .row.ruler { span.name { @if calendar.start.is_none() { (calendar.unit_name()) } } .blocks { (ruler(&scale)) } }
+            (ruler(model, steps))
             @for (name, sequence) in rows.iter().take(MAX_ROWS) { .row { span.name { (name) } .blocks { (blocks(sequence)) } } }
         }
     };

@@ -19,17 +19,27 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::publish::Publish;
 use super::words::sentence;
 
-pub(crate) const STYLE: &str = include_str!("page.css");
+const STYLE: &str = include_str!("page.css");
 pub(crate) const SCRIPT: &str = include_str!("page.js");
 /// The browser is told to fetch nothing.
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
 /// How far a result can be relied on, at a glance.
-pub(crate) enum Tone {
+enum Tone {
     Good,
     Plain,
     Bad,
+}
+
+impl Tone {
+    fn class(&self) -> &'static str {
+        match self {
+            Self::Good => "good",
+            Self::Plain => "plain",
+            Self::Bad => "bad",
+        }
+    }
 }
 
 /// A heading, and what comes under it. One with nothing under it is left out.
@@ -46,21 +56,16 @@ pub(crate) fn head(title: &str) -> Markup {
 }
 
 /// The result in a few sentences, under a word on what was established.
-pub(crate) fn answer(result: &dyn Publish, (tone, badge): (Tone, &str)) -> Markup {
-    let tone = match tone {
-        Tone::Good => "good",
-        Tone::Plain => "plain",
-        Tone::Bad => "bad",
-    };
+fn answer(result: &dyn Publish, (tone, badge): (Tone, &str)) -> Markup {
     html! {
-        div class=(format!("answer {tone}")) {
+        div class=(format!("answer {}", tone.class())) {
             p.badge { (badge) }
             @for own in result.answer() { p { (own) } }
         }
     }
 }
 
-pub(crate) fn warnings(result: &dyn Publish) -> Markup {
+fn warnings(result: &dyn Publish) -> Markup {
     html! {
         @if !result.notes().is_empty() {
             .warnings { h2 { "Before you rely on this" } ul { @for own in result.notes() { li { (sentence(own)) } } } }

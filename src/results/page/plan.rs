@@ -6,7 +6,7 @@ use maud::{Markup, html};
 
 use super::chart::Ink;
 use super::course::{self, Course};
-pub(crate) use super::levers::{amounts, tint};
+pub(crate) use super::levers::{amounts, ruler, tint};
 use super::{Section, Tone, background, figures, levers};
 use crate::model::array::Array;
 use crate::model::plan::Plan;
@@ -37,7 +37,7 @@ impl Followed {
     }
 }
 
-pub(crate) fn badge(report: &Report) -> (Tone, &'static str) {
+pub(super) fn badge(report: &Report) -> (Tone, &'static str) {
     match report.status() {
         Status::Optimal => (Tone::Good, "Proved optimal"),
         Status::Feasible if report.search.is_none() => (Tone::Plain, "Obeys every rule"),
@@ -65,7 +65,23 @@ fn effects(report: &Report) -> [Section; 3] {
 
 /// For a page that shows the plan itself in another way.
 pub(crate) fn without_levers(report: &Report) -> Markup {
-    html! { (figures::violations(report)) (super::sections(&effects(report))) (super::warnings(report)) }
+    html! {
+        (super::answer(report, badge(report)))
+        (figures::violations(report))
+        (super::sections(&effects(report)[..2]))
+        (super::warnings(report))
+    }
+}
+
+/// The goal's value and what was established, in a line.
+pub(crate) fn state(report: &Report) -> Markup {
+    let (tone, words) = badge(report);
+    html! {
+        span class=(format!("state {}", tone.class())) {
+            @if let Some(value) = report.value() { "Goal: " (crate::results::words::number(value)) }
+            span.badge { (words) }
+        }
+    }
 }
 
 pub(in crate::results) fn page(report: &Report) -> Markup {
