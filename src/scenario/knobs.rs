@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 /// A longer list is better changed in the file.
 const MAX_VALUES: usize = 24;
 /// The keys of a lever whose numbers are amounts, and never labels.
-const RULES: [&str; 14] = [
+const RULES: [&str; 12] = [
     "share",
     "at_least",
     "at_most",
@@ -21,8 +21,6 @@ const RULES: [&str; 14] = [
     "max_total",
     "max_run",
     "min_gap",
-    "once",
-    "integer",
 ];
 
 #[derive(Clone, Serialize)]
@@ -103,7 +101,11 @@ pub(crate) fn all(document: &Item) -> Result<Vec<Knob>> {
     }
     for (name, lever) in document.section("levers")? {
         for (key, rule) in RULES.into_iter().filter_map(|key| Some((key, lever.present(key)?))) {
-            knobs.extend(Knob::new("levers", &[name, key], rule));
+            let ends = |own: Knob| match (key, own.values.len()) {
+                ("window" | "between", 2) => Knob { labels: vec!["from".into(), "to".into()], ..own },
+                _ => own,
+            };
+            knobs.extend(Knob::new("levers", &[name, key], rule).map(ends));
             for (level, item) in rule.entries().into_iter().flatten().filter(|(_, item)| !item.is_removed()) {
                 knobs.extend(Knob::new("levers", &[name, key, level], item));
             }

@@ -28,12 +28,17 @@ function part(id) {
  * @param {(value: number) => void} take
  */
 function numberField(value, ariaLabel, take) {
-  const field = make("input", { type: "number", step: "any", required: true, value: String(value), ariaLabel });
+  const spelt = value && Math.abs(value) < 1e-3 ? value.toExponential() : String(value);
+  const field = make("input", { type: "number", step: "any", required: true, value: spelt, ariaLabel });
+  const fit = () => field.style.setProperty("--digits", String(field.value.length));
+  field.oninput = fit;
+  fit();
   let taken = value;
   field.onchange = () => {
     // A field must never show one thing while the result rests on another.
     if (Number.isFinite(field.valueAsNumber)) take((taken = field.valueAsNumber));
     else field.value = String(taken);
+    fit();
   };
   return field;
 }

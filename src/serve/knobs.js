@@ -11,7 +11,7 @@
  */
 function drawKnob(knob, turned, changed) {
   const values = [...(turned[knob.path] ?? knob.values)];
-  const name = make("span", {}, knob.name, make("small", {}, knob.note));
+  const name = make("span", {}, ...knob.name.split(/(?<=_)/).flatMap((word) => [word, make("wbr")]), make("small", {}, knob.note));
   const row = make("div", { className: values.length > 1 ? "knob list" : "knob" }, name);
   row.classList.toggle("turned", knob.path in turned);
   /** @param {number} at @param {number} value */

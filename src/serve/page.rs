@@ -48,7 +48,7 @@ pub(super) fn whole(workbench: &Workbench, nonce: &str) -> Markup {
                 noscript { p { "The workbench needs JavaScript. `--out` writes a report that does not." } }
                 .desk {
                     details #settings open {
-                        summary { "Assumptions and budgets" }
+                        summary { "The scenario" }
                         @if !workbench.variants.is_empty() {
                             h3 { "Variants" }
                             #variants { @for name in &workbench.variants { label { input type="checkbox" value=(name); (name) } } }

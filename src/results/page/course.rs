@@ -100,6 +100,7 @@ pub(super) fn main(model: &Model, courses: &[Course]) -> Markup {
     let has_labels = all.iter().any(|own| matches!(own.series.last(), Some(Series { ink: Ink::Limit | Ink::OtherLimit, name, .. }) if name != "R = 1"));
     html! {
         @if !all.is_empty() {
+            (gallery(all, false))
             @if let Some(draws) = &model.draws {
                 p.note {
                     "Lines are means over the draws. Bands hold the central 90%, and darker ones the central 50%"
@@ -109,7 +110,6 @@ pub(super) fn main(model: &Model, courses: &[Course]) -> Markup {
             @if has_labels && !model.dimensions.is_empty() {
                 p.note { "Where a capacity has several parts, its chart shows the part that comes nearest to it, or passes it furthest." }
             }
-            (gallery(all, false))
         }
     }
 }

@@ -10,6 +10,7 @@ pub(crate) use super::levers::{amounts, ruler, tint};
 use super::{Section, Tone, background, figures, levers};
 use crate::model::array::Array;
 use crate::model::plan::Plan;
+use crate::results::words::number;
 use crate::results::{Report, Status};
 use crate::simulate::capacity::{self, Capacity};
 use crate::simulate::curves::{self, Curve};
@@ -76,9 +77,11 @@ pub(crate) fn without_levers(report: &Report) -> Markup {
 /// The goal's value and what was established, in a line.
 pub(crate) fn state(report: &Report) -> Markup {
     let (tone, words) = badge(report);
+    // A name says more than "Goal", but a formula is too long.
+    let goal = report.model.goal.as_ref().filter(|own| own.text.len() <= 24);
     html! {
         span class=(format!("state {}", tone.class())) {
-            @if let Some(value) = report.value() { "Goal: " (crate::results::words::number(value)) }
+            @if let Some(value) = report.value() { span { (goal.map_or("Goal", |own| &own.text)) ": " (number(value)) } }
             span.badge { (words) }
         }
     }
