@@ -11,8 +11,8 @@ from pathlib import Path
 
 import allocation
 import backtest
-import export
 import cluster
+import export
 import fitting
 import italy
 import lanes
@@ -22,6 +22,7 @@ import policy
 import regional
 import report
 import scale
+import workbench
 from measure import ROOT, Bench
 
 BENCHMARKS = {
@@ -39,6 +40,7 @@ BENCHMARKS = {
     "stored": planning.stored_plans,
     "movement": movement.run,
     "allocation": allocation.run,
+    "workbench": workbench.run,
     "export": export.run,
     "italy": italy.run,
 }

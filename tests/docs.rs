@@ -7,6 +7,7 @@
 //!   extends that example.
 //! - In a `sh` block, a line that starts with `epiplan`, `cargo run --release --`, `cat` or `head` is run by
 //!   bash and must succeed, or end with `# exits N`. Other lines, which build, test or benchmark, are not run.
+//! - A block tagged `sh serve` holds one command, which must print an address, and is then stopped.
 //! - A `text` or `json` block straight after a `sh` block is an excerpt of its output: its lines must be
 //!   there, in order. Spacing does not count, and `...` stands for any text, such as a timing. Elsewhere a
 //!   `text` block is prose.
@@ -20,8 +21,9 @@
 #![cfg(unix)]
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -129,6 +131,15 @@ impl Scratch {
         printed
     }
 
+    fn serve(&self, line: &str, place: &str) {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_epiplan"));
+        command.args(line.split(' ').skip(1)).current_dir(self.0.path()).stdout(Stdio::piped());
+        let mut server = command.spawn().unwrap();
+        let first = BufReader::new(server.stdout.take().unwrap()).lines().next();
+        server.kill().and_then(|()| server.wait()).unwrap();
+        assert!(first.is_some_and(|line| line.unwrap().contains("http://127.0.0.1:")), "{place}: no address");
+    }
+
     fn run_block(&self, block: &Block, place: &str) -> String {
         let is_run =
             |line: &&str| ["epiplan", CARGO_RUN, "cat ", "head "].iter().any(|s| line.starts_with(s));
@@ -175,6 +186,7 @@ fn every_example_runs_as_shown() {
                     scratch.run(&format!("epiplan check {name}"), &place);
                 }
                 (_, Some(name), _) => scratch.write(name, &block.text),
+                ("sh", ..) if block.info == "sh serve" => scratch.serve(block.text.trim(), &place),
                 ("sh", ..) => printed = Some(scratch.run_block(block, &place)),
                 ("text" | "json", _, Some(printed)) => assert_excerpt(&block.text, &printed, &place),
                 ("text" | "python", ..) => {}

@@ -12,7 +12,7 @@ from ._inputs import File, Inputs, Plan, Table, When, absolute, when
 from ._job import run
 from ._options import FitOptions, RunOptions, SearchOptions, request
 from ._progress import Listener
-from ._results import Backtest, Check, Comparison, Fit, Report, Sweep
+from ._results import Backtest, Check, Fit, Report, Sweep
 
 
 class Scenario:

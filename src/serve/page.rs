@@ -39,7 +39,7 @@ pub(super) fn whole(workbench: &Workbench, nonce: &str) -> Markup {
                     .actions {
                         button #solve.primary hidden { "Find the best plan" }
                         button #cancel.primary hidden { "Stop with the best so far" }
-                        button #keep { "Keep this run" }
+                        button #keep { "Keep run" }
                         (downloads("plan", [("plan.csv", "Plan"), ("trajectory.csv", "Curves")]))
                     }
                     p #progress role="status" hidden {}

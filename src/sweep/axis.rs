@@ -35,7 +35,11 @@ impl Axis {
                 return Err(here(too_many()));
             }
         }
-        Ok(Self { name: name.to_owned(), heading: name.to_owned(), values })
+        Ok(Self {
+            name: name.to_owned(),
+            heading: name.strip_prefix("parameters.").unwrap_or(name).to_owned(),
+            values,
+        })
     }
 
     pub fn is_of_variants(&self) -> bool {

@@ -33,7 +33,9 @@ def visit(browser):
 
         page.on("console", note)
         page.on("pageerror", faults.append)
-        page.on("request", lambda own: own.url.removeprefix("blob:").startswith(home) or faults.append(own.url))
+        page.on(
+            "request", lambda own: own.url.removeprefix("blob:").startswith(home) or faults.append(own.url)
+        )
         page.goto(address)
         return page
 
@@ -48,7 +50,9 @@ def serve():
     servers = []
 
     def start(*arguments):
-        servers.append(subprocess.Popen([BINARY, "serve", *map(str, arguments), "--json"], stdout=subprocess.PIPE))
+        servers.append(
+            subprocess.Popen([BINARY, "serve", *map(str, arguments), "--json"], stdout=subprocess.PIPE)
+        )
         return json.loads(servers[-1].stdout.readline())["address"]
 
     yield start

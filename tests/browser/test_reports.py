@@ -13,14 +13,21 @@ KINDS = {
     "infeasible": (["solve", FRANCE, "--set=budget=0.1"], ["No plan exists", "budget"]),
     "dials": (
         ["solve", EXAMPLES / "england-mobility"],
-        ["not proved optimal", "Reproduction number", "synthetic"],
+        ["not proved optimal", "reproduction number", "synthetic"],
     ),
-    "allocation": (["solve", EXAMPLES / "france-testing", "--variant=equity"], ["price of fairness", "Grand Est"]),
+    "allocation": (
+        ["solve", EXAMPLES / "france-testing", "--variant=equity"],
+        ["price of fairness", "Grand Est"],
+    ),
     "draws": (["simulate", WANING, *DRAWS], ["Central 90%", "Bands hold"]),
     "replan": (["replan", EXAMPLES / "rolling-regions"], ["window by window", "Windows"]),
     "fit": (
         ["fit", EXAMPLES / "france-testing", "--variant=validation", "--method=best"],
-        ["Data and model", "nRMSE"],
+        ["152 observations in 1 series", "scored on 8 more", "nRMSE"],
+    ),
+    "posterior": (
+        ["fit", EXAMPLES / "rolling-regions", "--method=abc", "--set=fit.generations=3"],
+        ["What the data say of each", "hardest to tell apart"],
     ),
     "sweep": (["sweep", FRANCE, "--vary=budget=4..8:1", "--vary=variant=base,centralised"], ["centralised"]),
     "sensitivity": (
@@ -34,7 +41,7 @@ AWKWARD_COMMANDS = {
     "simulate": ["--set=beta=5"],
     "replan": ["--window=4", "--apply=2"],
     "fit": ["--method=mcmc", "--until=2020-03-29"],
-    "backtest": ["--method=best", "--backtest=2020-03-22..2020-03-29", "--every=1", "--horizons=1"],
+    "backtest": ["--method=best", "--backtest=2020-03-22..2020-03-29", "--every=7", "--horizons=7"],
     "sweep": [f"--vary=variant={MARKUP},{FORMULA}", "--vary=beta=1.5,1.6"],
     "compare": [MARKUP, FORMULA],
 }

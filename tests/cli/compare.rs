@@ -81,7 +81,7 @@ fn a_saved_plan_is_reported_with_its_curves_its_slack_and_the_combined_cut() {
     let slack = 30000.0 - number(&result["constraints"]["beds"]["value"]);
     let slack = format!("<td>{},{:03}</td>", slack.round() as u32 / 1000, slack.round() as u32 % 1000);
     let page = folder.read("out/report.html");
-    assert_mentions(&page, &["Currently infected", "Reproduction number", "Slack", &slack]);
+    assert_mentions(&page, &["Currently infected", "reproduction number", "Slack", &slack]);
     let (_, chart) = page.split_once("<figcaption>left").unwrap();
     assert_mentions(chart.split_once("</figure>").unwrap().0, &["\tday 1\t0.21\t1"]);
 }

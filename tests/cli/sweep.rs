@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Folder, assert_close, assert_mentions, example, number, scenario};
+use crate::support::{Folder, assert_close, assert_mentions, number, scenario};
 
 /// Each week of closure halves the cases that follow it, so the best plan closes first.
 fn closures() -> Folder {
@@ -126,11 +126,21 @@ fn a_mistake_is_told_before_anything_is_solved() {
 
 #[test]
 fn a_tighter_cap_on_inequity_costs_more() {
-    let flags =
-        ["--set=goal.subject_to.fair=gini <= most", "--vary=parameters.most=0.1,0.2,0.5", "--curve=gini,objective"];
-    let (folder, path) = (Folder::new(), example("france-testing"));
-    let result = folder.json(&[&["sweep", &path, "--out=out"], &flags[..]].concat());
+    let folder = scenario(
+        "difference",
+        1,
+        "
+        dimensions.town = ['north', 'south']
+        parameters = { most = 1, effect = { over = 'town', values = [3, 1] } }
+        compartments.I = { over = 'town', initial = 100, next = 'I - effect * doses' }
+        levers.doses = { share = 20, over = 'town' }
+        outcomes = { cases = 'sum(final(I))', unevenness = 'gini(final(I))' }
+        goal = { minimize = 'cases', subject_to.fair = 'unevenness <= most' }",
+    );
+    let result =
+        folder.json(&["sweep", ".", "--vary=most=0.05,0.1,0.5", "--curve=unevenness,cases", "--out=out"]);
     let values: Vec<f64> = column(&result, "/value").as_array().unwrap().iter().map(number).collect();
-    assert!(values[0] > values[1] && values[1] > values[2], "{values:?}");
-    assert_eq!(values[2], number(&folder.json(&["solve", &path])["value"]));
+    assert!(values[0] > values[1] && values[1] > values[2] + 1.0, "{values:?}");
+    assert_close(&json!(values[2]), 140.0, 1e-9, "all doses to the north");
+    assert_mentions(&folder.read("out/report.html"), &["class=\"across\">unevenness<"]);
 }

@@ -7,7 +7,13 @@ import pytest
 from other_solvers import EXAMPLES, assert_agrees, highs, ipopt, scip
 
 FRANCE = EXAMPLES / "france-regions"
-READERS = [(highs, "model.mps"), (highs, "model.lp"), (scip, "model.nl"), (scip, "model.lp"), (scip, "model.mps")]
+READERS = [
+    (highs, "model.mps"),
+    (highs, "model.lp"),
+    (scip, "model.nl"),
+    (scip, "model.lp"),
+    (scip, "model.mps"),
+]
 
 
 def settings(*pairs):
@@ -74,7 +80,12 @@ goal.minimize = "total(infection) + 0.1 * loss"
     [
         [],
         ["time.method=euler", "levers.open.max_step=0.1", "levers.open.before=1"],
-        ["time.method=difference", "time.substeps=1", "levers.open.window=[3, 20]", "levers.open.outside=0.9"],
+        [
+            "time.method=difference",
+            "time.substeps=1",
+            "levers.open.window=[3, 20]",
+            "levers.open.outside=0.9",
+        ],
         ["goal.minimize=loss", "goal.subject_to.beds=peak(I) <= 0.08"],
         ["goal.minimize=0.01 * loss + total(max(at_end(I) - 0.05, 0))"],
         ["goal.minimize=loss", "goal.subject_to.calm=final(reproduction_number('effective')) <= 0.4"],
@@ -85,7 +96,9 @@ def test_ipopt_reaches_our_optimum_on_dials(changes, tmp_path):
     assert_agrees(ipopt, tmp_path / "model.nl", tmp_path, *settings(*changes), tolerance=1e-5)
 
 
-@pytest.mark.parametrize("goal", ["total(infection) + 0.1 * loss", "cvar(total(infection), 0.5) + 0.3 * loss"])
+@pytest.mark.parametrize(
+    "goal", ["total(infection) + 0.1 * loss", "cvar(total(infection), 0.5) + 0.3 * loss"]
+)
 def test_ipopt_reaches_our_optimum_under_draws(goal, tmp_path):
     (tmp_path / "scenario.toml").write_text(SIR)
     (tmp_path / "draws.csv").write_text("beta,gamma,weight\n0.5,0.25,1\n0.6,0.2,2\n0.7,0.3,1\n")

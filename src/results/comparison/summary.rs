@@ -20,7 +20,7 @@ pub(super) fn answer(comparison: &Comparison) -> Vec<String> {
         sentences.extend(
             first
                 .figure(*name)
-                .map(|own| format!("Under {}, the figure for {caption} is {}.", first.name, number(own))),
+                .map(|own| format!("Under {}, the figure for “{caption}” is {}.", first.name, number(own))),
         );
         sentences.extend(entries[1..].iter().take(MAX_TOLD).filter_map(|entry| {
             let (value, own) = (entry.figure(*name)?, entry.difference(first, *name, 0));

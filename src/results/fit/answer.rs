@@ -40,13 +40,18 @@ fn forecasts<'a>(all: Vec<(String, &'a Scores, &'a Scores)>) -> Vec<String> {
 
 pub(super) fn of_fit(fit: &Fit) -> Vec<String> {
     let (model, series) = (&*fit.model, &fit.appraisal.series);
-    let points: usize = series.iter().map(|own| own.fit.count).sum();
+    let (used, scored): (Vec<_>, Vec<_>) =
+        series.iter().partition(|own| model.observations[own.observation].weights[own.element] > 0.0);
     let mut all = vec![format!(
         "The model was fitted to {} in {} series, by choosing {}.",
-        count(points, "observation"),
-        number(series.len() as f64),
+        count(used.iter().map(|own| own.fit.count).sum(), "observation"),
+        number(used.len() as f64),
         count(model.coordinates.len(), "value")
     )];
+    all.extend(
+        (!scored.is_empty())
+            .then(|| format!("It is scored on {} more, which the fit did not use.", scored.len())),
+    );
     let explained = || series.iter().filter_map(|own| Some((own.fit.explained_variance?, own)));
     let ends =
         explained().min_by(|a, b| a.0.total_cmp(&b.0)).zip(explained().max_by(|a, b| a.0.total_cmp(&b.0)));
@@ -97,10 +102,13 @@ pub(super) fn of_fit(fit: &Fit) -> Vec<String> {
 }
 
 pub(super) fn of_backtest(backtest: &Backtest) -> Vec<String> {
-    let all = backtest
-        .errors
-        .iter()
-        .map(|own| (format!("{}, {} days ahead,", own.series, own.horizon), &own.forecast, &own.no_change));
+    let all = backtest.errors.iter().map(|own| {
+        (
+            format!("{}, {} ahead,", own.series, count(own.horizon as usize, "day")),
+            &own.forecast,
+            &own.no_change,
+        )
+    });
     let method = format!(
         "The model was fitted afresh at {}, and each forecast used nothing from after its own.",
         count(backtest.cut_offs.len(), "cut-off")

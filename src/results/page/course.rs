@@ -24,12 +24,11 @@ fn series(name: &str, ink: Ink, curve: &Curve, bands: usize) -> Series {
 
 fn chart(model: &Model, courses: &[Course], topic: Topic, title: &str) -> Chart {
     let matching = |topic| {
-        courses.iter().flat_map(move |own| {
-            own.curves
-                .iter()
-                .filter(move |curve| (curve.topic, &*curve.title) == (topic, title))
-                .map(move |curve| (own, curve))
-        })
+        // R is of the whole under one plan and by region under another, but it is one chart.
+        let is_wanted = move |curve: &&Curve| {
+            curve.topic == topic && (curve.title == title || topic == Topic::Reproduction)
+        };
+        courses.iter().flat_map(move |own| own.curves.iter().filter(is_wanted).map(move |curve| (own, curve)))
     };
     let is_crowded = matching(topic).count() > 2;
     let mut lines: Vec<Series> = match matching(topic).any(|(_, curve)| curve.label.is_some()) {
@@ -86,10 +85,12 @@ fn chart(model: &Model, courses: &[Course], topic: Topic, title: &str) -> Chart 
 
 fn charts(model: &Model, courses: &[Course], topics: &[Topic]) -> Vec<Chart> {
     let curves = || courses.iter().flat_map(|own| own.curves);
-    let titles: IndexSet<(Topic, &str)> = topics
+    let mut titles: IndexSet<(Topic, &str)> = topics
         .iter()
         .flat_map(|topic| curves().filter(move |own| own.topic == *topic).map(|own| (own.topic, &*own.title)))
         .collect();
+    let mut is_first = true;
+    titles.retain(|(topic, _)| *topic != Topic::Reproduction || std::mem::take(&mut is_first));
     titles.into_iter().map(|(topic, title)| chart(model, courses, topic, title)).collect()
 }
 
@@ -97,7 +98,8 @@ fn charts(model: &Model, courses: &[Course], topics: &[Topic]) -> Vec<Chart> {
 pub(super) fn main(model: &Model, courses: &[Course]) -> Markup {
     let topics = [Topic::Prevalence, Topic::Incidence, Topic::Reproduction, Topic::Load];
     let all = charts(model, courses, &topics);
-    let has_labels = all.iter().any(|own| matches!(own.series.last(), Some(Series { ink: Ink::Limit | Ink::OtherLimit, name, .. }) if name != "R = 1"));
+    let mut curves = courses.iter().flat_map(|own| own.curves);
+    let has_parts = curves.any(|own| own.topic == Topic::Load && own.title.contains(", "));
     html! {
         @if !all.is_empty() {
             (gallery(all, false))
@@ -107,7 +109,7 @@ pub(super) fn main(model: &Model, courses: &[Course]) -> Markup {
                     @if draws.len() > MAX_DRAWS { ", in a sample of the draws" } "."
                 }
             }
-            @if has_labels && !model.dimensions.is_empty() {
+            @if has_parts {
                 p.note { "Where a capacity has several parts, its chart shows the part that comes nearest to it, or passes it furthest." }
             }
         }

@@ -127,8 +127,9 @@ fn path(places: &[[f64; 2]], (from, to): Ends) -> String {
                 u - ahead * (14.0 + (u - x).abs() / PITCH[0] * 5.0).min(44.0)
             )
         }
-        (Some([x, y]), None) => format!("M{x} {}v26", y + tall),
-        (None, Some([x, y])) => format!("M{x} {}v26", y - tall - 26.0),
+        // Aslant, so that they seem to join no box above or below.
+        (Some([x, y]), None) => format!("M{} {}l20 18", x + half - 8.0, y + tall),
+        (None, Some([x, y])) => format!("M{} {}l20 18", x - half - 12.0, y - tall - 18.0),
         (None, None) => String::new(),
     }
 }

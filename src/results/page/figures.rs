@@ -79,7 +79,7 @@ pub(super) fn violations(report: &Report) -> Markup {
             .warnings.bad {
                 h2 { "Broken rules" }
                 ul {
-                    @for own in all.iter().take(MAX_VIOLATIONS) { li { (sentence(&own.message)) } }
+                    @for own in all.iter().take(MAX_VIOLATIONS) { li { (super::prose(&sentence(&own.message))) } }
                     @if all.len() > MAX_VIOLATIONS { li { "And " (number((all.len() - MAX_VIOLATIONS) as f64)) " more, which result.json lists." } }
                 }
             }
@@ -115,7 +115,7 @@ pub(super) fn by_label(report: &Report, capacities: &[(Capacity, Arc<Array>)]) -
             peak if peak > 1e50 => flagged("no capacity", true),
             peak => flagged(share(peak), peak > 1.0 + 1e-9),
         };
-        add(peaks, (format!("Peak of {}, as a share of capacity", capacity.title), Box::new(used)));
+        add(peaks, (format!("{}: peak share of capacity", capacity.title), Box::new(used)));
     }
     html! { @for (shape, (columns, first)) in tables { (labelled(model, shape, &columns, first)) } }
 }

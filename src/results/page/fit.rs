@@ -12,7 +12,7 @@ use crate::fit::predict::{Prediction, picks};
 use crate::fit::scores::{CENTRAL_50, CENTRAL_90};
 use crate::model::risk::{mean, quantiles};
 use crate::results::fit::{Backtest, Fit};
-use crate::results::words::{digits, number, share};
+use crate::results::words::{count, digits, number, share};
 
 /// Charts of a kind past this many are left to the files.
 const MAX_CHARTS: usize = 36;
@@ -84,7 +84,7 @@ fn against_data(fit: &Fit, series: &Appraised) -> Chart {
     );
     lines.push(model);
     Chart {
-        shade: (end > origin).then_some((origin, end, "Forecast")),
+        shade: (end > origin + 1.0 || series.forecast.is_some()).then_some((origin, end, "Forecast")),
         ..Chart::new(fit.title_of(series), Across::Time(calendar), lines)
     }
 }
@@ -279,7 +279,11 @@ pub(in crate::results) fn backtest(backtest: &Backtest) -> Markup {
                 trials.iter().map(|own| (when(own), own.no_change)),
             ),
         ];
-        Chart::new(format!("{name}, forecast {horizon} days before"), Across::Time(calendar), series)
+        Chart::new(
+            format!("{name}, forecast {} before", count(*horizon as usize, "day")),
+            Across::Time(calendar),
+            series,
+        )
     });
     let rows = backtest.errors.iter().map(|own| {
         let (forecast, errors) = (&own.forecast, [&own.forecast, &own.no_change]);

@@ -10,6 +10,9 @@ pub(super) const SHORT: usize = 30;
 /// Rows past this many are left to the files.
 pub(super) const MAX_ROWS: usize = 5000;
 
+/// A cell with no more letters than this is kept on one line.
+const BRIEF: usize = 20;
+
 /// `body` shows the first rows, up to `MAX_ROWS`, of `rows` in all.
 pub(super) fn scrolling(rows: usize, body: Markup) -> Markup {
     html! {
@@ -25,7 +28,8 @@ pub(super) fn scrolling(rows: usize, body: Markup) -> Markup {
 }
 
 pub(super) fn text(content: impl Render) -> Markup {
-    html! { td.text { (content) } }
+    let content = content.render();
+    html! { td.text.brief[content.0.chars().count() <= BRIEF] { (content) } }
 }
 
 pub(super) fn code(content: &str) -> Markup {

@@ -55,12 +55,22 @@ pub(crate) fn head(title: &str) -> Markup {
     }
 }
 
+/// A message, with the names that it has between backticks set as code.
+fn prose(message: &str) -> Markup {
+    let is_paired = message.matches('`').count().is_multiple_of(2);
+    html! {
+        @if is_paired {
+            @for (at, part) in message.split('`').enumerate() { @if at % 2 == 1 { code { (part) } } @else { (part) } }
+        } @else { (message) }
+    }
+}
+
 /// The result in a few sentences, under a word on what was established.
 fn answer(result: &dyn Publish, (tone, badge): (Tone, &str)) -> Markup {
     html! {
         div class=(format!("answer {}", tone.class())) {
             p.badge { (badge) }
-            @for own in result.answer() { p { (own) } }
+            @for own in result.answer() { p { (prose(&own)) } }
         }
     }
 }
@@ -68,7 +78,7 @@ fn answer(result: &dyn Publish, (tone, badge): (Tone, &str)) -> Markup {
 fn warnings(result: &dyn Publish) -> Markup {
     html! {
         @if !result.notes().is_empty() {
-            .warnings { h2 { "Before you rely on this" } ul { @for own in result.notes() { li { (sentence(own)) } } } }
+            .warnings { h2 { "Before you rely on this" } ul { @for own in result.notes() { li { (prose(&sentence(own))) } } } }
         }
     }
 }

@@ -42,13 +42,13 @@ pub(super) fn answer(sweep: &Sweep) -> Vec<String> {
     let ends = figures().min_by(|a, b| a.1.total_cmp(&b.1)).zip(figures().max_by(|a, b| a.1.total_cmp(&b.1)));
     sentences.extend(ends.map(|((lowest, least), (highest, most))| match least < most {
         true => format!(
-            "The figure for {caption} runs from {} ({}) to {} ({}).",
+            "The figure for “{caption}” runs from {} ({}) to {} ({}).",
             number(least),
             grid.name(lowest),
             number(most),
             grid.name(highest)
         ),
-        false => format!("The figure for {caption} is {} throughout.", number(least)),
+        false => format!("The figure for “{caption}” is {} throughout.", number(least)),
     }));
     let first = sweep.influences.first().filter(|_| grid.axes.len() > 1);
     sentences.extend(first.and_then(|own| {
