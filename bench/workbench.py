@@ -90,9 +90,10 @@ def load(address: str) -> bool:
     with ThreadPoolExecutor(AT_ONCE) as pool:
         statuses, times = zip(*pool.map(view, range(REQUESTS)), strict=True)
     was_solving = "words" in json.loads(post(address, "progress")[1])
+    state = "still" if was_solving else "no longer"
     text = (
         f"{statuses.count(200)} of {REQUESTS} requests, {AT_ONCE} at a time, succeeded in a median of "
-        f"{1e3 * statistics.median(times):.0f} ms; the solve was {'still' if was_solving else 'no longer'} running"
+        f"{1e3 * statistics.median(times):.0f} ms; the solve was {state} running"
     )
     return report.target(text, was_solving and set(statuses) == {200})
 
