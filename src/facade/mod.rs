@@ -131,7 +131,7 @@ impl Scenario {
         self.report(options, |model, files| self.run_file(model, files, plan, options))
     }
 
-    fn run_file(
+    pub(crate) fn run_file(
         &self,
         model: Arc<Model>,
         mut files: Files,
