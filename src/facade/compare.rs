@@ -48,9 +48,9 @@ impl Scenario {
             let report = match &sources[at] {
                 (Source::Baseline, scenario) => scenario.simulate(None, options).map(Arc::new),
                 (Source::File(path), scenario) => scenario.simulate(Some(path), options).map(Arc::new),
-                (Source::Best, scenario) => {
-                    scenario.solve(options).and_then(|own| scenario.on_every_draw(Arc::new(own), options))
-                }
+                (Source::Best, scenario) => scenario
+                    .solve_alone(options)
+                    .and_then(|own| scenario.on_every_draw(Arc::new(own), options)),
             };
             Ok((
                 at,
@@ -73,8 +73,10 @@ impl Scenario {
     }
 
     /// `report`, unless its search left some draws out: then its plan is run on them all.
+    /// A stochastic model's search leaves none of its runs out, and is checked on further ones.
     pub(crate) fn on_every_draw(&self, report: Arc<Report>, options: &Options) -> Result<Arc<Report>> {
-        let Some(plan) = report.plan().filter(|_| report.has_held_out()) else { return Ok(report) };
+        let is_partial = report.has_held_out() && !report.model().is_stochastic();
+        let Some(plan) = report.plan().filter(|_| is_partial) else { return Ok(report) };
         let note = format!(
             "the plan was searched for on {} of the draws, and is judged here on them all",
             options.search_draws

@@ -163,10 +163,18 @@ impl Scenario {
         options.check()?;
         let started = Instant::now();
         self.report(options, |model, files| {
-            let mut report = self.search(Arc::clone(&model), files, options, started)?;
+            let deadline = started.checked_add(triggers::time_for_rule(&model, options));
+            let mut report = self.search(Arc::clone(&model), files, options, deadline)?;
             self.add_rival(&mut report, model, options, started);
             Ok(report)
         })
+    }
+
+    /// The same, with no calendar to set a rule against.
+    fn solve_alone(&self, options: &Options) -> Result<Report> {
+        options.check()?;
+        let deadline = Instant::now().checked_add(options.time_limit);
+        self.report(options, |model, files| self.search(model, files, options, deadline))
     }
 
     fn search(
@@ -174,9 +182,8 @@ impl Scenario {
         model: Arc<Model>,
         mut files: Files,
         options: &Options,
-        started: Instant,
+        deadline: Option<Instant>,
     ) -> Result<Report> {
-        let deadline = started.checked_add(options.time_limit);
         let (model, others) = split_draws(model, options)?;
         let sign = model.goal.as_ref().map_or(1.0, Goal::sign);
         let progress = |value: f64, bound: f64| {
@@ -185,8 +192,6 @@ impl Scenario {
             options.progress.iter().for_each(|tell| tell(Progress { value, bound, gap }));
         };
         let control = options.control(deadline, &progress);
-        let control =
-            if model.triggers.is_empty() { control } else { control.with_part_of_time(triggers::RULE_TIME) };
         let (mut solution, mut fairness) = solve::solve_with_price(&model, options.method, &control)?;
         if others.is_some() && (solution.bound.is_some() || solution.is_infeasible()) {
             // What was proved of a sample is not proved of the draws that were given.

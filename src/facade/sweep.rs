@@ -61,6 +61,7 @@ impl SweepOptions {
         match () {
             () if self.replans() => "replan",
             () if self.plan.is_some() || model.goal.is_none() || model.decided().is_none() => "simulate",
+            () if model.is_given_rule() => "simulate",
             () => "solve",
         }
     }
@@ -202,7 +203,9 @@ impl Scenario {
             scenario.replan(&ReplanOptions { search, ..ReplanOptions::default() })
         } else {
             scenario.report(&search, |model, files| match options.command(&model) {
-                "solve" => scenario.search(model, files, &search, Instant::now()),
+                "solve" => {
+                    scenario.search(model, files, &search, Instant::now().checked_add(search.time_limit))
+                }
                 _ => scenario.run_file(model, files, options.plan.as_deref(), &search),
             })
         };

@@ -1,7 +1,7 @@
 //! Sets a rule that was found against the best fixed calendar.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::{Options, Scenario, split_draws};
 use crate::error::Result;
@@ -10,7 +10,11 @@ use crate::results::Report;
 use crate::solve::rival::Rival;
 
 /// The share of the time limit in which a rule is searched for. The rest is the calendar's.
-pub(super) const RULE_TIME: f64 = 0.6;
+const RULE_TIME: f64 = 0.6;
+
+pub(super) fn time_for_rule(model: &Model, options: &Options) -> Duration {
+    if model.triggers.is_empty() { options.time_limit } else { options.time_limit.mul_f64(RULE_TIME) }
+}
 
 impl Scenario {
     /// Adds the comparison to `report`, which is of a search of `model`, if that has triggers.

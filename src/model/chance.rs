@@ -22,6 +22,11 @@ impl Model {
         self.stepping == Stepping::Stochastic
     }
 
+    /// What one of the model's draws is called.
+    pub fn draw_noun(&self) -> &'static str {
+        if self.is_stochastic() { "run" } else { "draw" }
+    }
+
     /// The model with one run, of equal weight, at each of `points`.
     pub fn with_runs(mut self, mut points: Vec<Vec<f64>>, seed: u64) -> Self {
         (0..).zip(&mut points).for_each(|(run, point)| point.push(key_of([seed, run])));

@@ -35,6 +35,11 @@ pub(crate) struct Stage {
 }
 
 impl Trigger {
+    /// The signal's title, or else its text.
+    pub fn caption<'a>(&'a self, model: &'a Model) -> &'a str {
+        model.definitions[self.signal].title.as_ref().unwrap_or(&self.text)
+    }
+
     /// Where a stage starts and where it ends, in one cell of the lever.
     pub fn thresholds(&self, model: &Model, plan: &Plan, stage: Stage, cell: usize) -> [f64; 2] {
         let (over, first) = (&model.dials[stage.on].over, self.lever.cells[0].window.first);
@@ -53,6 +58,21 @@ impl Model {
 
     fn stages(&self) -> impl Iterator<Item = &Stage> {
         self.triggers.iter().flat_map(|trigger| &trigger.stages)
+    }
+
+    /// Whether triggers set every lever, so that a plan is nothing but a rule.
+    pub fn is_all_rule(&self) -> bool {
+        !self.triggers.is_empty() && self.levers.is_empty() && self.plain_dials().is_empty()
+    }
+
+    /// Whether any threshold is left to be chosen.
+    pub fn has_open_thresholds(&self) -> bool {
+        self.dials[self.plain_dials().len()..].iter().flat_map(|own| &own.cells).any(|own| own.low < own.high)
+    }
+
+    /// Whether the rule is given in full, and leaves nothing to choose.
+    pub fn is_given_rule(&self) -> bool {
+        self.is_all_rule() && !self.has_open_thresholds()
     }
 
     pub fn is_threshold(&self, dial: usize) -> bool {

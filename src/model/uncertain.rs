@@ -60,6 +60,14 @@ impl Draws {
         Self { points, weights }
     }
 
+    /// That of the mean of `values`, which has one for each draw. `None` unless there are several.
+    pub fn standard_error(&self, values: &[f64]) -> Option<f64> {
+        let centre = super::risk::mean(values, &self.weights);
+        let squares: Vec<f64> = values.iter().map(|own| (own - centre).powi(2)).collect();
+        let error = (super::risk::mean(&squares, &self.weights) / (self.effective_size() - 1.0)).sqrt();
+        Some(error).filter(|error| values.len() > 1 && error.is_finite())
+    }
+
     /// The places of `count` draws chosen at random, whatever their weights, and those of the rest.
     pub fn split(&self, count: usize, seed: u64) -> [Vec<usize>; 2] {
         let mut places: Vec<usize> = (0..self.len()).collect();

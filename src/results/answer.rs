@@ -1,7 +1,10 @@
 //! A plan's result in a few plain sentences.
 
+use indexmap::IndexSet;
+
 use super::page::plan::amounts;
 use super::page::scale::period;
+use super::triggers::verdict;
 use super::words::{change, count, digits, listed, number, sentence, share};
 use super::{Report, Status};
 use crate::model::plan::{Outline, Plan};
@@ -16,8 +19,10 @@ pub(super) fn sentences(report: &Report) -> Vec<String> {
     let model = &*report.model;
     let mut all = vec![headline(report)];
     all.extend(proof(report));
+    all.extend(report.rules_in_words().take(MAX_LEVERS));
     if let Some(plan) = report.plan.as_ref().filter(|plan| **plan != Plan::baseline(model)) {
-        all.extend(model.outlines().take(MAX_LEVERS).map(|lever| {
+        let planned = model.outlines().filter(|own| own.choose.is_some() || !model.is_threshold(own.at));
+        all.extend(planned.take(MAX_LEVERS).map(|lever| {
             format!("{}: {}.", model.caption("levers", lever.name), decisions(model, plan, lever))
         }));
     }
@@ -26,17 +31,48 @@ pub(super) fn sentences(report: &Report) -> Vec<String> {
         let part = own.relative_price().map_or_else(String::new, |own| format!(" ({})", share(own)));
         format!("The price of fairness is {}{part}: the goal without `gini` is {} here, and {} under the efficient plan.", number(own.price()), number(own.fair), number(own.efficient))
     }));
-    all.extend(model.draws.iter().filter(|_| report.plan.is_some()).map(|draws| {
-        let others = report.held_out.as_ref().and_then(|own| {
-            Some(format!(
-                " On {} that the search did not use, the goal is {}.",
-                count(own.draws, "more draw"),
-                number(own.assessment.value?)
-            ))
-        });
-        format!("Figures are means over {}.{}", count(draws.len(), "draw"), others.unwrap_or_default())
-    }));
+    all.extend(evidence(report));
+    all.extend(report.rival.iter().map(|own| verdict(own).join(" ")));
     all
+}
+
+/// The draws behind the figures, and what others make of the plan.
+fn evidence(report: &Report) -> Option<String> {
+    let (model, noun) = (&*report.model, report.model.draw_noun());
+    let draws = model.draws.as_ref().filter(|_| report.plan.is_some())?;
+    let mut words = format!("Figures are means over {}.", count(draws.len(), noun));
+    let values = leading(model).and_then(|at| report.assessment.by_draw.get(at)?.first());
+    let error = values.filter(|_| model.is_stochastic()).and_then(|own| draws.standard_error(own));
+    words.extend(
+        error
+            .filter(|own| *own > 0.0)
+            .map(|own| format!(" The first has a standard error of {}.", digits(own, 2))),
+    );
+    words.extend(report.held_out.as_ref().and_then(|own| {
+        let broken: IndexSet<_> = own
+            .assessment
+            .violations
+            .iter()
+            .filter(|own| own.rule == "limit")
+            .map(|own| own.name.clone())
+            .collect();
+        Some(format!(
+            " On {} that the search did not use, the goal is {}{}.",
+            count(own.draws, &format!("more {noun}")),
+            number(own.assessment.value?),
+            listed(broken).map_or_else(String::new, |names| format!(", and the limit on {names} is broken"))
+        ))
+    }));
+    Some(words)
+}
+
+/// The outcome that is the goal. Without a goal, the first that is one number stands in for it.
+fn leading(model: &Model) -> Option<usize> {
+    let goal = model.goal.as_ref();
+    model
+        .outcomes
+        .iter()
+        .position(|own| goal.map_or(model.graph[own.node].shape.is_scalar(), |goal| own.name == goal.text))
 }
 
 fn headline(report: &Report) -> String {
@@ -50,22 +86,19 @@ fn headline(report: &Report) -> String {
         (Status::Unknown, Some(search)) if search.is_stranded => {
             "The plan stops short of the end. As far as it goes, it"
         }
+        _ if model.is_given_rule() => "The rule",
         (Status::Unknown, _) => "No plan found obeys every rule, though none was ruled out. The nearest",
         (Status::Optimal, _) => "The best plan",
         _ if report.windows.is_some() => "The plan, made window by window,",
+        (_, Some(_)) if model.is_all_rule() => "The best rule found",
         (_, Some(_)) => "The best plan found",
+        _ if model.is_all_rule() && report.baseline.is_some() => "This rule",
+        _ if model.is_all_rule() => "The rule with the highest thresholds allowed",
         _ if report.baseline.is_some() => "This plan",
         _ if model.decided().is_some() => "The baseline plan",
         _ => "The model",
     };
-    // Without a goal, the first outcome that is one number stands in for it.
-    let named = |name: Option<&str>| {
-        model
-            .outcomes
-            .iter()
-            .position(|own| name.map_or(model.graph[own.node].shape.is_scalar(), |name| own.name == name))
-    };
-    let outcome = named(model.goal.as_ref().map(|goal| goal.text.as_str()));
+    let outcome = leading(model);
     let figure =
         |own: &crate::simulate::Assessment| own.value.or_else(|| Some(own.outcomes.get(outcome?)?.values[0]));
     let caption =
@@ -78,13 +111,17 @@ fn headline(report: &Report) -> String {
         let changed =
             change(value, old).filter(|_| value != old).map_or_else(String::new, |own| format!(" ({own})"));
         let broken = if baseline.violations.is_empty() { "" } else { ", which breaks a rule or a limit" };
-        Some(format!(", against {} under the baseline{changed}{broken}", number(old)))
+        let what = if model.is_all_rule() { " of the highest thresholds allowed" } else { "" };
+        Some(format!(", against {} under the baseline{what}{changed}{broken}", number(old)))
     });
     format!("{subject} gives {} for “{caption}”{}.", number(value), against.unwrap_or_default())
 }
 
 fn proof(report: &Report) -> Option<String> {
-    let search = report.search.as_ref().filter(|_| report.status() != Status::Infeasible)?;
+    let search = report
+        .search
+        .as_ref()
+        .filter(|_| report.status() != Status::Infeasible && !report.model.is_given_rule())?;
     let beyond = if report.model.goal.as_ref().is_some_and(|goal| goal.maximize) { "above" } else { "below" };
     let scope =
         if report.model.draws.is_some() { "in this model and on these draws" } else { "in this model" };

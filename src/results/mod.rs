@@ -195,7 +195,8 @@ impl Report {
         let broken = assessment.violations.iter().filter(|v| matches!(v.rule, "limit" | "negative"));
         self.warnings.extend(broken.take(grid::MAX_ROWS).map(|violation| {
             format!(
-                "on the {draws} draws that the search did not use, {}; {more} uses more",
+                "on the {draws} {}s that the search did not use, {}; {more} uses more",
+                model.draw_noun(),
                 violation.message
             )
         }));
@@ -211,7 +212,8 @@ impl Report {
     ) -> Self {
         let (plan, assessment) = plan.unzip();
         let least = Plan::baseline(&model);
-        let compared = plan.as_ref().is_some_and(|plan| search.is_some() || *plan != least);
+        let compared =
+            plan.as_ref().is_some_and(|plan| (search.is_some() && !model.is_given_rule()) || *plan != least);
         let ((baseline, ode_error), (step_error, aftermath)) = rayon::join(
             || {
                 let baseline = compared.then(|| assess_on(&model, &least, Evaluator::of(&model)));
@@ -302,7 +304,10 @@ impl Report {
     /// The figures that stand beside the plan's own, under their headings.
     fn beside(&self) -> Vec<(&'static str, &Assessment)> {
         let columns = [
-            ("On other draws", self.held_out.as_ref().map(|held_out| &held_out.assessment)),
+            (
+                if self.model.is_stochastic() { "On other runs" } else { "On other draws" },
+                self.held_out.as_ref().map(|held_out| &held_out.assessment),
+            ),
             ("Efficient plan", self.fairness.as_ref().map(|own| &own.assessment)),
             ("Baseline", self.baseline.as_ref()),
         ];
@@ -311,7 +316,8 @@ impl Report {
 
     /// Each limit's result and its tightest element; then the same on the other draws, with words that say so.
     fn tightest(&self) -> impl Iterator<Item = (&Limit, &LimitResult, usize, &'static str)> {
-        let others = self.held_out.iter().map(|held_out| (&held_out.assessment, ", on other draws"));
+        let whose = if self.model.is_stochastic() { ", on other runs" } else { ", on other draws" };
+        let others = self.held_out.iter().map(move |held_out| (&held_out.assessment, whose));
         [(&self.assessment, "")].into_iter().chain(others).flat_map(|(assessment, whose)| {
             self.model.limits.iter().zip(&assessment.limits).map(move |(limit, result)| {
                 let (values, bounds) = (&result.value.values, &result.limit.values);

@@ -39,7 +39,7 @@ impl Display for Report {
 }
 
 /// One number, or the range of an array.
-pub(super) fn span_of(array: &Array) -> String {
+fn span_of(array: &Array) -> String {
     let (least, most) =
         array.values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), x| (a.min(*x), b.max(*x)));
     if least == most { figure(least) } else { format!("{} to {}", figure(least), figure(most)) }
@@ -99,17 +99,23 @@ impl Report {
 
     /// What the figures rest on.
     fn evidence(&self, f: &mut Formatter) -> fmt::Result {
+        let noun = self.model.draw_noun();
         if let Some(draws) = &self.model.draws {
             let proof =
                 if self.bound().is_some() { ", and what is proved holds for those draws alone" } else { "" };
-            writeln!(f, "Outcomes are means over {} draws{proof}.", draws.len())?;
+            writeln!(
+                f,
+                "Outcomes are means over {} {noun}{}{proof}.",
+                draws.len(),
+                if draws.len() == 1 { "" } else { "s" }
+            )?;
         }
         if let Some((HeldOut { draws, .. }, value)) =
             self.held_out.as_ref().and_then(|own| Some((own, own.assessment.value?)))
         {
             writeln!(
                 f,
-                "On the {draws} other draws, which the search did not use, the goal is {}.",
+                "On the {draws} other {noun}s, which the search did not use, the goal is {}.",
                 figure(value)
             )?;
         }

@@ -4,11 +4,11 @@ use std::fmt::{self, Formatter};
 
 use serde_json::{Map, Value, json};
 
+use super::Report;
 use super::grid::{self, MAX_ROWS};
 use super::json::{outcomes, reached};
 use super::rows::plan_rows;
 use super::words::{count, listed, number, sentence};
-use super::{Report, summary};
 use crate::error::{Result, printable};
 use crate::model::Model;
 use crate::model::lever::{LevelRules, Rules};
@@ -32,6 +32,20 @@ impl Report {
         }
     }
 
+    /// Each rule as one paragraph.
+    pub(super) fn rules_in_words(&self) -> impl Iterator<Item = String> {
+        let model = &*self.model;
+        self.triggers().map(move |(trigger, _, plan)| {
+            let (lever, name) = (&trigger.lever, model.caption("levers", &trigger.lever.name));
+            let places = listed(lever.over.axes().map(|axis| model.dimensions[axis.dimension].name.clone()));
+            let places = places.map_or_else(String::new, |own| format!(" in each {own}"));
+            match common_rule(model, plan, trigger) {
+                Some(sentences) => format!("{name} follows this rule{places}. {}", sentences.join(" ")),
+                None => format!("{name} follows {}, by a different rule{places}.", trigger.caption(model)),
+            }
+        })
+    }
+
     pub(super) fn triggers(&self) -> impl Iterator<Item = (&Trigger, &Conduct, &Plan)> {
         let each = self.model.triggers.iter().zip(&self.conduct);
         each.filter_map(|(trigger, conduct)| Some((trigger, conduct, self.plan.as_ref()?)))
@@ -47,8 +61,7 @@ fn level_name(model: &Model, trigger: &Trigger, level: usize) -> String {
 pub(super) fn rule(model: &Model, plan: &Plan, trigger: &Trigger, cell: usize) -> Vec<String> {
     let (unit, rules) = (model.calendar.unit_name(), &trigger.lever.cells[cell]);
     let name = |level: usize| level_name(model, trigger, level);
-    let signal = model.definitions[trigger.signal].title.clone().unwrap_or_else(|| trigger.text.clone());
-    let mut watched = format!("Watch {signal}");
+    let mut watched = format!("Watch {}", trigger.caption(model));
     watched
         .extend((trigger.average > 1).then(|| format!(", averaged over {}", count(trigger.average, unit))));
     watched
@@ -67,6 +80,12 @@ pub(super) fn rule(model: &Model, plan: &Plan, trigger: &Trigger, cell: usize) -
     });
     sentences.extend(timing(model, rules).map(|own| sentence(&format!("the level changes {own}"))));
     sentences
+}
+
+/// The rule, if every cell has the same.
+pub(super) fn common_rule(model: &Model, plan: &Plan, trigger: &Trigger) -> Option<Vec<String>> {
+    let first = rule(model, plan, trigger, 0);
+    (1..trigger.lever.cells.len()).all(|cell| rule(model, plan, trigger, cell) == first).then_some(first)
 }
 
 fn stays(rules: LevelRules, unit: &str) -> Option<String> {
@@ -113,7 +132,7 @@ pub(super) fn time_spent(model: &Model, trigger: &Trigger, conduct: &Conduct, ce
 
 /// The comparison in a few sentences.
 pub(super) fn verdict(rival: &Rival) -> Vec<String> {
-    let draws = count(rival.model.draws().len(), if rival.model.is_stochastic() { "run" } else { "draw" });
+    let draws = count(rival.model.draws().len(), rival.model.draw_noun());
     let ground = match rival.ground {
         Ground::Others => format!("On {draws} that neither was tuned on"),
         Ground::Half => {
@@ -149,27 +168,40 @@ pub(super) fn verdict(rival: &Rival) -> Vec<String> {
     sentences
 }
 
-/// Each outcome and limit, with its figure under the rule and under the calendar.
-pub(super) fn side_by_side(rival: &Rival) -> Vec<[String; 3]> {
-    let row = |heading: String, of: &dyn Fn(&Assessment) -> Option<String>| {
-        let [rule, calendar] =
-            [&rival.rule, &rival.calendar].map(|own| of(own).unwrap_or_else(|| "-".to_owned()));
-        [heading, rule, calendar]
-    };
-    let outcomes = rival.model.outcomes.iter().enumerate();
-    let outcomes =
-        outcomes.map(|(at, own)| row(own.caption(), &|of| Some(summary::span_of(of.outcomes.get(at)?))));
-    let limits = rival.model.limits.iter().enumerate().map(|(at, limit)| {
-        row(format!("Limit {}", limit.name), &|of| {
-            let own = of.limits.get(at)?;
-            Some(format!(
-                "{} ({})",
-                summary::span_of(&own.value),
-                if own.broken.is_empty() { "holds" } else { "broken" }
-            ))
-        })
+/// An outcome or a limit under one plan. It has no values if a run broke down.
+pub(super) struct Figure<'a> {
+    values: &'a [f64],
+    pub holds: Option<bool>,
+}
+
+impl Figure<'_> {
+    /// One number, or the range of an array.
+    pub fn words(&self, show: fn(f64) -> String) -> String {
+        let ends = [f64::min, f64::max].map(|pick| self.values.iter().copied().reduce(pick).map(show));
+        let [Some(least), Some(most)] = ends else { return "-".to_owned() };
+        let state = self.holds.map_or("", |holds| if holds { " (holds)" } else { " (broken)" });
+        if least == most { least + state } else { format!("{least} to {most}{state}") }
+    }
+}
+
+/// The goal, each outcome and each limit, with its figure under the rule and under the calendar.
+pub(super) fn side_by_side(rival: &Rival) -> Vec<(String, [Figure<'_>; 2])> {
+    let (model, both) = (&rival.model, [&rival.rule, &rival.calendar]);
+    let goal = model.goal.iter().filter(|goal| model.outcomes.iter().all(|own| own.name != goal.text));
+    let goal = goal
+        .map(|goal| (goal.text.clone(), both.map(|of| Figure { values: of.value.as_slice(), holds: None })));
+    let outcomes = model.outcomes.iter().enumerate().map(|(at, own)| {
+        let values = both.map(|of| of.outcomes.get(at).map_or(&[][..], |own| &own.values));
+        (own.caption(), values.map(|values| Figure { values, holds: None }))
     });
-    outcomes.chain(limits).collect()
+    let limits = model.limits.iter().enumerate().map(|(at, limit)| {
+        let figures = both.map(|of| of.limits.get(at)).map(|own| Figure {
+            values: own.map_or(&[], |own| &own.value.values),
+            holds: own.map(|own| own.broken.is_empty()),
+        });
+        (format!("Limit {}", limit.name), figures)
+    });
+    goal.chain(outcomes).chain(limits).collect()
 }
 
 pub(super) fn rules(f: &mut Formatter, report: &Report) -> fmt::Result {
@@ -194,11 +226,10 @@ pub(super) fn comparison(f: &mut Formatter, rival: &Rival) -> fmt::Result {
     grid::whole(f, "Best fixed calendar found", &rival.model, &rival.plan)?;
     let headings = ["Compared", "Rule", "Calendar"].map(str::to_owned);
     writeln!(f)?;
-    grid::table(
-        f,
-        &[headings].into_iter().chain(side_by_side(rival)).map(Vec::from).collect::<Vec<_>>(),
-        |at| at == 0,
-    )?;
+    let rows = side_by_side(rival)
+        .into_iter()
+        .map(|(heading, [rule, calendar])| [heading, rule.words(figure), calendar.words(figure)]);
+    grid::table(f, &[headings].into_iter().chain(rows).map(Vec::from).collect::<Vec<_>>(), |at| at == 0)?;
     writeln!(f)?;
     verdict(rival).iter().try_for_each(|own| writeln!(f, "{}", printable(own)))
 }

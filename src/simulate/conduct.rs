@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::model::lever::Level;
 use crate::model::plan::Plan;
+use crate::model::trigger::Trigger;
 
 /// The draws whose levels are held at once.
 const GROUP: usize = 512;
@@ -57,5 +58,32 @@ impl Conduct {
     /// The mean number of steps that a cell spends at a level.
     pub fn steps_at(&self, cell: usize, level: usize) -> f64 {
         self.0[cell].iter().map(|shares| shares[level]).sum()
+    }
+}
+
+/// What one trigger sees and does in one draw: for each cell and step, the signal as it is reported, and the level.
+pub(crate) struct Sample {
+    pub signal: Vec<Vec<f64>>,
+    pub levels: Vec<Vec<f64>>,
+}
+
+impl Sample {
+    /// In at most `count` draws, which are chosen without a look at what happens in them.
+    pub fn of(model: &Model, plan: &Plan, trigger: &Trigger, count: usize) -> Result<Vec<Self>> {
+        let (mut model, draws) = (model.clone(), model.draws());
+        let signal = model.graph.broadcast(model.definitions[trigger.signal].node, &trigger.lever.over)?;
+        let series = vec![signal, model.definitions[trigger.level].node];
+        let program = Program::compile(&model, &Request { series, ..Request::default() })?;
+        let points = draws.at(&draws.split(count.min(draws.len()), 0)[0]).points;
+        let cells = trigger.lever.cells.len();
+        Ok(Pool::new(&program, plan).map(&points, |batch, lanes, samples| {
+            samples.extend((0..lanes).map(|lane| {
+                let course = |slot| (0..model.steps()).map(|step| batch.series(step, slot)[lane]).collect();
+                Self {
+                    signal: (0..cells).map(course).collect(),
+                    levels: (cells..2 * cells).map(course).collect(),
+                }
+            }));
+        }))
     }
 }

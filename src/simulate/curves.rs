@@ -83,6 +83,12 @@ impl Watch {
         })
     }
 
+    /// The people whom chance infects. The infection's own nodes hold only the rates.
+    fn counted_infections(&self) -> Vec<NodeId> {
+        let written = |name: &str| self.model.document.get("flows")?.get(name)?.flag("infection").ok();
+        self.model.flows.iter().filter(|own| written(&own.name) == Some(true)).map(|own| own.node).collect()
+    }
+
     fn epidemic(&mut self) -> Result<()> {
         let infected = self.model.graph.infection.clone().map(|own| own.infected).unwrap_or_default();
         if !infected.is_empty() {
@@ -90,7 +96,10 @@ impl Watch {
                 infected.iter().map(|own| self.model.state(own.state)).collect::<Result<_>>()?;
             let prevalence = self.sum(people)?;
             self.add(Topic::Prevalence, "Currently infected".to_owned(), None, prevalence)?;
-            let mut cases = self.sum(infected.iter().map(|own| own.new_cases))?;
+            let mut cases = match self.model.is_stochastic() {
+                true => self.sum(self.counted_infections())?,
+                false => self.sum(infected.iter().map(|own| own.new_cases))?,
+            };
             if self.model.stepping != Stepping::Difference {
                 cases = self.model.graph.add(Op::Integral(cases))?;
             }
@@ -147,8 +156,10 @@ impl Watch {
             let (needs, shape) = (self.model.graph[node].needs, &self.model.graph[node].shape);
             needs.varies_in_time() && needs.plan && shape.size() <= MAX_ELEMENTS && shape.doubled().is_empty()
         };
+        // A trigger's signal and level come last, and are drawn with its rule.
+        let written = self.model.triggers.first().map_or(usize::MAX, |own| own.signal);
         let mut shown: Vec<_> =
-            self.model.definitions.iter().filter(|own| is_shown(own.node)).cloned().collect();
+            self.model.definitions.iter().take(written).filter(|own| is_shown(own.node)).cloned().collect();
         // Where some have titles, the others are only steps on the way.
         if shown.iter().any(|own| own.title.is_some()) {
             shown.retain(|own| own.title.is_some());

@@ -9,7 +9,6 @@ use super::{Outset, Solution, direct, goal, solve};
 use crate::error::Result;
 use crate::model::Model;
 use crate::model::plan::Plan;
-use crate::model::risk::mean;
 use crate::model::uncertain::Draws;
 use crate::simulate::conduct::Conduct;
 use crate::simulate::ensemble::{Ensemble, Evaluator};
@@ -34,6 +33,8 @@ pub(crate) struct Rival {
     /// The model without its triggers, on the draws of the comparison; and its best plan.
     pub model: Model,
     pub plan: Plan,
+    /// The model with them, on the same draws; and the rule that was judged.
+    pub reacting: (Model, Plan),
     pub stopped: Stop,
     pub ground: Ground,
     pub rule: Assessment,
@@ -90,6 +91,7 @@ impl Rival {
             standard_error: standard_error([(&reacting, &rule), (&fixed, &plan)])?,
             stopped: if stopped == Stop::Proved { Stop::Finished } else { stopped },
             model: fixed,
+            reacting: (reacting, rule),
             plan,
             ground,
         }))
@@ -115,10 +117,6 @@ fn standard_error(both: [(&Model, &Plan); 2]) -> Result<Option<f64>> {
         let ensemble = Ensemble::run(model, plan, &[node], Evaluator::Lanes)?;
         Result::<_>::Ok(if ensemble.is_whole() { ensemble.by_draw(node).swap_remove(0) } else { Vec::new() })
     });
-    let (differences, draws): (Vec<f64>, _) =
-        (first?.iter().zip(second?).map(|(a, b)| a - b).collect(), both[0].0.draws());
-    let centre = mean(&differences, &draws.weights);
-    let squares: Vec<f64> = differences.iter().map(|own| (own - centre).powi(2)).collect();
-    let error = (mean(&squares, &draws.weights) / (draws.effective_size() - 1.0)).sqrt();
-    Ok(Some(error).filter(|error| differences.len() > 1 && error.is_finite()))
+    let differences: Vec<f64> = first?.iter().zip(second?).map(|(a, b)| a - b).collect();
+    Ok(both[0].0.draws().standard_error(&differences))
 }

@@ -198,7 +198,11 @@ impl<'a> Compiler<'a> {
 
 /// For each of the competing `rates`, the chance in one substep of leaving by it for one who took no earlier exit.
 fn chances(graph: &mut Graph, rates: &[NodeId], substeps: NodeId) -> Result<Vec<NodeId>> {
-    let all = rates[1..].iter().try_fold(rates[0], |sum, rate| graph.binary(Binary::Add, sum, *rate))?;
+    // A negative rate must give a negative chance, which stops the run, and not cancel another rate.
+    let size =
+        |rate: &NodeId| if rates.len() == 1 { Ok(*rate) } else { graph.add(Op::Unary(Unary::Abs, *rate)) };
+    let sizes: Vec<NodeId> = rates.iter().map(size).collect::<Result<_>>()?;
+    let all = sizes[1..].iter().try_fold(sizes[0], |sum, size| graph.binary(Binary::Add, sum, *size))?;
     let hazard = graph.binary(Binary::Divide, all, substeps)?;
     let stays =
         graph.add(Op::Unary(Unary::Negate, hazard)).and_then(|x| graph.add(Op::Unary(Unary::Exp, x)))?;
@@ -207,9 +211,11 @@ fn chances(graph: &mut Graph, rates: &[NodeId], substeps: NodeId) -> Result<Vec<
         return Ok(vec![leaves]);
     }
     let (for_each, mut left, mut chances) = (graph.share(leaves, all)?, stays, Vec::new());
-    for rate in rates.iter().rev() {
+    for (rate, size) in rates.iter().zip(sizes).rev() {
         let own = graph.binary(Binary::Multiply, *rate, for_each)?;
-        left = graph.binary(Binary::Add, left, own)?;
+        left = graph
+            .binary(Binary::Multiply, size, for_each)
+            .and_then(|x| graph.binary(Binary::Add, left, x))?;
         chances.insert(0, graph.share(own, left)?);
     }
     Ok(chances)

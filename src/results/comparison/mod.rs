@@ -126,8 +126,10 @@ impl Entry {
             trough = trough.min(*peak);
             Rebound { lifted, trough, peak_step, peak: *peak }
         });
+        // A mean of runs wavers by a part of a person.
+        let least = if model.is_stochastic() { 1.0 } else { 0.0 };
         rises
-            .filter(|own| own.peak > LEAST_REBOUND * own.trough)
+            .filter(|own| own.peak > LEAST_REBOUND * own.trough + least)
             .max_by(|a, b| (a.peak - a.trough).total_cmp(&(b.peak - b.trough)))
     }
 }

@@ -2,12 +2,12 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::Comparison;
+use super::{Comparison, Entry};
 use crate::error::printable;
 use crate::results::Status;
 use crate::results::grid::table;
 use crate::results::page::scale::moment;
-use crate::results::words::{change, listed, number, share, signed};
+use crate::results::words::{change, count, listed, number, share, signed};
 use crate::simulate::figure;
 
 /// Plans past this many get no sentence of their own.
@@ -27,8 +27,9 @@ pub(super) fn answer(comparison: &Comparison) -> Vec<String> {
             let relative = own.as_ref().and(first.figure(*name)).and_then(|old| change(value, old));
             let paired = own.and_then(|own| own.paired).map(|own| {
                 format!(
-                    " It is lower in {} of the draws, and the central 90% of the differences is {} to {}.",
+                    " It is lower in {} of the {}s, and the central 90% of the differences is {} to {}.",
                     share(own.lower),
+                    entry.report.model.draw_noun(),
                     signed(own.low),
                     signed(own.high)
                 )
@@ -42,6 +43,7 @@ pub(super) fn answer(comparison: &Comparison) -> Vec<String> {
             ))
         }));
     }
+    sentences.extend(entries.iter().take(MAX_TOLD).filter_map(flattery));
     let states = [
         (Status::Optimal, "Proved optimal, each under its own rules"),
         (Status::Violated, "In breach of a rule or a limit"),
@@ -66,7 +68,23 @@ pub(super) fn answer(comparison: &Comparison) -> Vec<String> {
             number(own.peak)
         )
     }));
+    for entry in entries.iter().take(MAX_TOLD) {
+        sentences
+            .extend(entry.report.rules_in_words().take(1).map(|own| format!("Under {}: {own}", entry.name)));
+    }
     sentences
+}
+
+/// A plan does best on the luck that it was chosen for.
+fn flattery(Entry { name, report }: &Entry) -> Option<String> {
+    let others =
+        report.held_out.as_ref().filter(|_| report.model.is_stochastic() && !report.model.is_given_rule())?;
+    Some(format!(
+        "The plan of {name} was tuned on these same runs. On {} its goal is {}, against {} here.",
+        count(others.draws, "other run"),
+        number(others.assessment.value?),
+        number(report.value()?)
+    ))
 }
 
 impl Display for Comparison {

@@ -13,6 +13,7 @@ mod list;
 pub(crate) mod plan;
 pub(crate) mod scale;
 pub(super) mod sweep;
+mod triggers;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 

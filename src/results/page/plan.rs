@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use super::chart::Ink;
 use super::course::{self, Course};
 pub(crate) use super::levers::{amounts, ruler, tint};
-use super::{Section, Tone, background, figures, levers};
+use super::{Section, Tone, background, figures, triggers};
 use crate::model::array::Array;
 use crate::model::plan::Plan;
 use crate::results::words::number;
@@ -92,8 +92,7 @@ pub(in crate::results) fn page(report: &Report) -> Markup {
     let efficient = report.fairness.as_ref().map(|own| ("Efficient plan", &own.plan));
     let plans: Vec<(&str, &Plan)> =
         report.plan.iter().map(|plan| ("This plan", plan)).chain(efficient).collect();
-    let plan =
-        html! { @if report.plan.is_some() { (levers::draw(model, &plans)) } (figures::violations(report)) };
+    let plan = html! { @if report.plan.is_some() { (triggers::draw(report, &plans)) } (figures::violations(report)) };
     let [epidemic, outcomes, details] = effects(report);
     let method =
         report.search.as_ref().map(|search| format!("{} ({})", search.method, search.stopped.name()));
@@ -101,6 +100,7 @@ pub(in crate::results) fn page(report: &Report) -> Markup {
         ("The plan", plan),
         epidemic,
         outcomes,
+        ("Against a calendar", triggers::against_calendar(report)),
         ("Windows", figures::windows(report)),
         details,
         ("The model", background::model(model)),
