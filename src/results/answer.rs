@@ -46,7 +46,7 @@ fn evidence(report: &Report) -> Option<String> {
     words.extend(
         error
             .filter(|own| *own > 0.0)
-            .map(|own| format!(" The first has a standard error of {}.", digits(own, 2))),
+            .map(|own| format!(" Chance gives the headline figure a standard error of {}.", digits(own, 2))),
     );
     words.extend(report.held_out.as_ref().and_then(|own| {
         let broken: IndexSet<_> = own

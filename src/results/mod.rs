@@ -235,7 +235,8 @@ impl Report {
         }
         if let Some(error) = step_error.filter(|error| is_too_coarse(&model, *error)) {
             let share = 100.0 * error;
-            warnings.push(format!("halving the substep changes a result by {share:.2}%: the step is too coarse; raise `substeps` under [time]"));
+            let or = if model.triggers.is_empty() { "" } else { ", or a threshold is only just crossed" };
+            warnings.push(format!("halving the substep changes a result by {share:.2}%: the step is too coarse{or}; raise `substeps` under [time]"));
         }
         // A run with nothing to decide has no plan to be misled by.
         warnings.extend(

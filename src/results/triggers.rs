@@ -8,7 +8,7 @@ use super::Report;
 use super::grid::{self, MAX_ROWS};
 use super::json::{outcomes, reached};
 use super::rows::plan_rows;
-use super::words::{count, listed, number, sentence};
+use super::words::{count, digits, listed, number, sentence};
 use crate::error::{Result, printable};
 use crate::model::Model;
 use crate::model::lever::{LevelRules, Rules};
@@ -145,8 +145,9 @@ pub(super) fn verdict(rival: &Rival) -> Vec<String> {
     else {
         return vec![format!("{ground}, a run breaks down.")];
     };
-    let error =
-        rival.standard_error.map(|own| format!(" (the difference has a standard error of {})", number(own)));
+    let error = rival
+        .standard_error
+        .map(|own| format!(" (the difference has a standard error of {})", digits(own, 2)));
     let mut sentences = vec![format!(
         "{ground}, {} is {} under the rule and {} under the best fixed calendar found{}.",
         goal.text,
@@ -161,10 +162,12 @@ pub(super) fn verdict(rival: &Rival) -> Vec<String> {
     sentences.extend((rival.ground == Ground::Same).then(|| {
         "That calendar knows the future, which flatters it; --draws or a stochastic model makes a fair test.".to_owned()
     }));
-    sentences.extend(
-        (rival.stopped != Stop::Finished)
-            .then(|| format!("The calendar's search was cut short ({}).", rival.stopped.name())),
-    );
+    sentences.extend((rival.stopped != Stop::Finished).then(|| {
+        format!(
+            "The calendar's search was cut short ({}), so a much better one may exist.",
+            rival.stopped.name()
+        )
+    }));
     sentences
 }
 

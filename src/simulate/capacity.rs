@@ -30,6 +30,21 @@ fn unwrapped(graph: &Graph, node: NodeId) -> NodeId {
     }
 }
 
+/// What `node` is the peak of.
+fn peaked(graph: &Graph, node: NodeId) -> Option<NodeId> {
+    match graph[unwrapped(graph, node)].op {
+        Op::Peak(load, _) => Some(load),
+        // The peak of a stock also looks at the end of the run.
+        Op::Binary(Binary::Max, a, b) => [[a, b], [b, a]].into_iter().find_map(|[peak, last]| {
+            let (Op::Peak(load, _), Op::Total(end, _)) = (graph[peak].op, graph[last].op) else {
+                return None;
+            };
+            (graph[end].op == Op::AtEnd(load)).then_some(load)
+        }),
+        _ => None,
+    }
+}
+
 /// Its title or name if it has one, or else the text that first gave it.
 fn title(model: &Model, node: NodeId) -> Option<String> {
     let node = match model.graph[node].op {
@@ -54,9 +69,7 @@ fn title(model: &Model, node: NodeId) -> Option<String> {
 pub(crate) fn find(model: &Model) -> Vec<Capacity> {
     let graph = &model.graph;
     let is_zero = |node: NodeId| graph.constant(node).and_then(Array::uniform) == Some(0.0);
-    let peaked = |node: NodeId| {
-        if let Op::Peak(load, _) = graph[unwrapped(graph, node)].op { Some(load) } else { None }
-    };
+    let peaked = |node: NodeId| peaked(graph, node);
     let capped = model.limits.iter().filter_map(|limit| Some((peaked(limit.value)?, limit.limit)));
     let roots = model.limits.iter().map(|own| own.value).chain(model.outcomes.iter().map(|own| own.node));
     let roots =

@@ -94,3 +94,30 @@ fn what_it_cannot_follow_is_told() {
     ]);
     assert_mentions(&refusal, &["adaptive substeps"]);
 }
+
+#[test]
+fn it_is_compared_swept_and_fitted_like_any_other() {
+    let folder = scenario("adaptive", 5, &LOGISTIC.replace("I\" }\nout", "I\", infection = true }\nout"));
+    let compared = folder.json(&["compare", ".", "baseline@slow", "--set=variants.slow.r=2", "--out=out"]);
+    assert_close(&compared["plans"][1]["outcomes"]["area"], exact(2.0)[1], 1e-7, "compared");
+    let curves = folder.read("out/curves.csv");
+    let last = curves.lines().find(|row| row.starts_with("baseline,6,,I,")).unwrap();
+    assert_close(
+        &last.split(',').nth(5).unwrap().parse::<f64>().unwrap().into(),
+        exact(3.0)[0],
+        1e-7,
+        "the curve",
+    );
+    let swept = folder.json(&["sweep", ".", "--vary=r=1,2"]);
+    assert_close(&swept["points"][0]["outcomes"]["area"], exact(1.0)[1], 1e-7, "swept");
+
+    folder.write("seen.csv", format!("step,share\n5,{}\n", exact(3.0)[0]));
+    let fit = folder.json(&[
+        "fit",
+        ".",
+        "--set=parameters.r={ value = 2, prior = 'uniform(1, 4)' }",
+        "--set=observations.share={ model = 'at_end(I)', file = 'seen.csv' }",
+        "--set=fit={ particles = 40, generations = 12 }",
+    ]);
+    assert_close(&fit["parameters"]["r"], 3.0, 0.01, "fitted");
+}

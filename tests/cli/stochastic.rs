@@ -288,3 +288,76 @@ fn what_cannot_be_done_by_chance_is_refused() {
         assert_mentions(&folder.refusal(command), &["is stochastic"]);
     }
 }
+
+/// Nothing in a page or a summary may say that something is proved.
+#[track_caller]
+fn assert_unproved(text: &str) {
+    let denials = ["not proved", "nothing is proved", "no bound was proved"];
+    let rest = denials.iter().fold(text.to_lowercase(), |text, own| text.replace(own, ""));
+    assert!(!rest.contains("proved"), "{text}");
+}
+
+const QUICK_TOWN: [&str; 3] = ["--runs=40", "--set=time.substeps=2", "--out=out"];
+
+#[test]
+fn a_comparison_pairs_the_runs_of_a_simulation() {
+    let (folder, town) = (Folder::new(), example("imported-outbreak"));
+    let run =
+        |command: &[&str]| folder.run(&[&[command[0], &town], &command[1..], &QUICK_TOWN[..]].concat()).out();
+    let result = || serde_json::from_str::<Value>(&folder.read("out/result.json")).unwrap();
+    folder.write("late.csv", "lever,from,to,value\ntracing,1,60,routine\ntracing,61,90,surge\n");
+    let [usual, late] = [&["simulate"][..], &["simulate", "--plan=late.csv"]].map(|command| {
+        run(command);
+        by_run(&folder, "cases")
+    });
+    assert_unproved(&(run(&["solve"]) + &folder.read("out/report.html")));
+    assert_mentions(&folder.read("out/report.html"), &["means over 40 runs", "1,000 more runs"]);
+    let solved = result();
+
+    let printed = run(&["compare", "baseline", "late.csv", "best"]);
+    assert_mentions(&printed, &["of the runs", "best was tuned on these same runs"]);
+    assert_unproved(&(printed + &folder.read("out/report.html")));
+    let (compared, lower) = (result(), late.iter().zip(&usual).filter(|(a, b)| a < b).count());
+    assert_within(&compared["differences"][0]["outcomes"]["cases"]["lower"], lower as f64 / 40.0, 1e-12);
+    assert!(lower > 10 && late.iter().zip(&usual).all(|(a, b)| a <= b), "{late:?} {usual:?}");
+    for field in ["plan", "outcomes", "held_out"] {
+        assert_eq!(compared["plans"][2][field], solved[field]);
+    }
+    assert!(!compared["warnings"].to_string().contains("of the draws"));
+
+    // The curve of new infections is of the people counted, and not of their rate.
+    let curves = folder.read("out/curves.csv");
+    let new = curves.lines().filter(|row| row.starts_with("baseline,") && row.contains("New infections"));
+    let cases: f64 = new.map(|row| row.rsplit(',').nth(2).unwrap().parse::<f64>().unwrap()).sum();
+    assert_close(&compared["plans"][0]["outcomes"]["cases"], cases, 1e-12, "the cases");
+}
+
+#[test]
+fn every_point_of_a_sweep_meets_the_same_luck() {
+    let (folder, town) = (Folder::new(), example("imported-outbreak"));
+    let run = |command: &str, more: &[&str]| {
+        folder.json(&[&[command, &town, "--seed=4"], &QUICK_TOWN[..], more].concat())
+    };
+    let swept = run("sweep", &["--vary=R0=1.5,2"]);
+    assert_unproved(&folder.read("out/report.html"));
+    assert_eq!(
+        (&swept["points"][1]["status"], &swept["points"][1]["bound"]),
+        (&"feasible".into(), &Value::Null)
+    );
+    assert_eq!(swept["points"][1]["outcomes"], run("solve", &[])["outcomes"]);
+}
+
+#[test]
+fn rates_that_cancel_are_still_negative() {
+    let folder =
+        scenario("stochastic", 2, &format!("{SIR}flows.back = {{ from = 'I', to = 'S', rate = -1 }}"));
+    folder.assert_refused(&[], &["negative flow", "back"]);
+}
+
+#[test]
+fn a_supplied_state_is_rounded_to_whole_people() {
+    let folder = scenario("stochastic", 3, &format!("{SIR}outcomes.all = 'final(S + I + R)'"));
+    folder.write("state.csv", "variable,value\nS,10.4\nI,2.6\n");
+    folder.json(&["simulate", ".", "--state=state.csv", "--set=beta=50", "--out=out"]);
+    assert!(by_run(&folder, "all").iter().all(|people| *people == 13.0));
+}

@@ -234,6 +234,20 @@ fn the_city_s_rule_is_told_in_words_and_simulates_back() {
             "1,000 runs that neither",
         ],
     );
+    let page = folder.read("out/report.html");
+    let parts = [
+        "The best rule found",
+        "<li>Start “lockdown” above",
+        "The signal: daily admissions",
+        "All 2 runs, by the share",
+    ];
+    assert_mentions(&page, &parts);
+    assert_mentions(
+        &page,
+        &["Against a calendar", "1,000 runs that neither", "The best fixed calendar found"],
+    );
+    // Beds are drawn against their limit, and the thresholds are not drawn as dials.
+    assert!(page.contains("</i>Limit</li>") && !page.contains("alert.on."));
     let found: Value = serde_json::from_str(&folder.read("out/result.json")).unwrap();
     let again = folder.json(&[&["simulate", &city, "--plan=out/result.json"], &flags[..]].concat());
     assert_eq!((&again["value"], &again["triggers"]), (&found["value"], &found["triggers"]));
@@ -261,4 +275,33 @@ fn a_trigger_that_makes_no_sense_is_refused() {
             &["has a trigger"],
         );
     }
+}
+
+#[test]
+fn given_rules_are_swept_compared_and_drawn_for_each_region() {
+    let goal = "goal = { minimize = 'sum(days)', subject_to.beds = 'highest <= 200' }";
+    let folder = scenario("rk4", 60, &format!("dimensions.region = ['north', 'south']\n{goal}\n{WARD}"));
+    // With nothing to choose, a rule that breaks a limit still has its figures.
+    let swept = folder.json(&["sweep", ".", "--vary=levers.policy.trigger.on=100,300"]);
+    assert_eq!((&swept["run"], &swept["points"][1]["status"]), (&"simulate".into(), &"violated".into()));
+
+    let eager = "--set=variants.eager={ 'levers.policy.trigger.on' = 60 }";
+    let printed = folder.run(&["compare", ".", "baseline", "baseline@eager", eager]).out();
+    assert_mentions(&printed, &["above 100", "Under baseline@eager: policy follows this rule", "above 60"]);
+
+    let regional = [
+        "--set=levers.policy.over=region",
+        "--set=parameters.limit={ over = 'region', values = [100, 300] }",
+    ];
+    let page = |on: &str| {
+        folder.json(&[&["simulate", ".", "--out=out", on], &regional[..]].concat());
+        folder.read("out/report.html")
+    };
+    assert_mentions(
+        &page("--set=levers.policy.trigger.on=80"),
+        &["The rule gives", "this rule in each region"],
+    );
+    let parts =
+        ["a different rule in each region", "above 300", "The signal: ICU, south", "measures starts (300)"];
+    assert_mentions(&page("--set=levers.policy.trigger.on=limit"), &parts);
 }

@@ -36,6 +36,8 @@ const BLOCK: usize = 32;
 /// The starts that are climbed from, and the fruitless kicks after which a search ends.
 const STARTS: usize = 6;
 const KICKS: usize = 24;
+/// The share of the time that is kept for rounding thresholds.
+const ROUNDING_TIME: f64 = 0.1;
 
 pub(super) fn strategy(model: &Model) -> Result<Strategy> {
     let judge = Judge::new(model, goal(model)?)?;
@@ -64,8 +66,10 @@ pub(super) fn solve(model: &Model, method: Method, outset: Outset, control: &Con
     let (judge, space) = (Judge::new(model, goal(model)?)?, Space::new(model));
     let most = if method == Method::Enumerate { usize::MAX } else { budget(&judge) };
     let all = space.free.is_empty().then(|| enumerated(model, most)).flatten().filter(|all| !all.is_empty());
-    let mut search =
-        Search { space, judge, control, random: ChaCha8Rng::seed_from_u64(control.seed), left: 0 };
+    let early =
+        if model.has_open_thresholds() { control.with_part_of_time(1.0 - ROUNDING_TIME) } else { *control };
+    let (random, mut stopped) = (ChaCha8Rng::seed_from_u64(control.seed), None);
+    let mut search = Search { space, judge, control: &early, random, left: 0 };
     let (best, words) = match all {
         Some(all) => (search.rank(all).swap_remove(0), ENUMERATION),
         None if method == Method::Enumerate => {
@@ -73,11 +77,12 @@ pub(super) fn solve(model: &Model, method: Method, outset: Outset, control: &Con
         }
         None => {
             let found = search.run(outset.warm);
+            (stopped, search.control) = (early.stopped(), control);
             (search.round_thresholds(found), SEARCH)
         }
     };
+    let stopped = search.control.stopped().or(stopped).unwrap_or(Stop::Finished);
     let assessment = assess_on(model, &best.plan, outset.evaluator)?;
-    let stopped = control.stopped().unwrap_or(Stop::Finished);
     Ok(Solution { plan: Some((best.plan, assessment)), bound: None, method: words.to_owned(), stopped })
 }
 
