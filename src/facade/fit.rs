@@ -173,6 +173,11 @@ impl Scenario {
         if self.runs.is_some() {
             files.warn("a fit makes one run at each point that it tries, so --runs is not used".to_owned());
         }
+        if model.has_open_thresholds() {
+            files.warn(
+                "a fit does not estimate a trigger's thresholds, and takes the top of each range".to_owned(),
+            );
+        }
         let cut_off = until.map(|until| model.calendar.day(until)).transpose()?;
         let stopped = || options.stopped(started);
         let progress =
