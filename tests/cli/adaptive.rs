@@ -117,7 +117,8 @@ fn it_is_compared_swept_and_fitted_like_any_other() {
         ".",
         "--set=parameters.r={ value = 2, prior = 'uniform(1, 4)' }",
         "--set=observations.share={ model = 'at_end(I)', file = 'seen.csv' }",
-        "--set=fit={ particles = 40, generations = 12 }",
+        "--set=fit.particles=40",
+        "--set=fit.generations=12",
     ]);
     assert_close(&fit["parameters"]["r"], 3.0, 0.01, "fitted");
 }
