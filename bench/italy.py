@@ -1,4 +1,8 @@
-"""Batches of runs of a 16-band SEIR model of Italy, beside Epydemix and MEmilio, each on one thread."""
+"""Batches of runs of a 16-band SEIR model of Italy, beside Epydemix and MEmilio, each on one thread.
+
+The peers are timed on their runs alone. The ratios are to epiplan's whole `simulate`, which runs everything
+again for the end state and the step's error. `check` makes each run once.
+"""
 
 import resource
 import sys
@@ -17,7 +21,10 @@ ATTACK = 0.665057
 SCENARIO = """
 format = 1
 time = { steps = 365, method = "rk4" }
-dimensions.age = [0, 5, 10, 15, 20, 25, 30, 35, 40, 45, 50, 55, 60, 65, 70, 75]
+dimensions.age = [
+    "0-4", "5-9", "10-14", "15-19", "20-24", "25-29", "30-34", "35-39",
+    "40-44", "45-49", "50-54", "55-59", "60-64", "65-69", "70-74", "75+",
+]
 
 [parameters]
 R0 = 2
@@ -73,7 +80,7 @@ def stochastic(bench: Bench, folder: Path) -> bool:
             own(bench, folder, command, *flags) for command in ("check", "simulate")
         )
         theirs = peer("epydemix", 2 if bench.smoke else 40 // substeps, substeps).result
-        attack, ratio = result.result["outcomes"]["attack"], theirs["seconds"] * runs / once
+        attack, ratio = result.result["outcomes"]["attack"], theirs["seconds"] * runs / whole
         times = (f"{1e3 * seconds:.3g}" for seconds in (once / runs, whole / runs, theirs["seconds"]))
         report.row(substeps, *times, f"{ratio:.0f}", f"{attack:.4f}, {theirs['attack']:.4f}")
         met &= abs(attack - theirs["attack"]) < 1e-3 and (bench.smoke or ratio >= STOCHASTIC_RATIO)
@@ -110,7 +117,7 @@ def deterministic(bench: Bench, folder: Path) -> bool:
         while error(peer("memilio", 1, tolerance / 2).result["susceptible"], exact) > ours:
             tolerance /= 2
         theirs = peer("memilio", 2 if bench.smoke else 300, tolerance).result
-        ratio = theirs["seconds"] * runs / once
+        ratio = theirs["seconds"] * runs / whole
         report.row(
             *(substeps, f"{ours:.1e}", f"{1e3 * once / runs:.3g}", f"{1e3 * whole / runs:.3g}"),
             *(f"{tolerance:.1e}", f"{error(theirs['susceptible'], exact):.1e}"),

@@ -75,7 +75,9 @@ def memilio(folder: Path, runs: int, tolerance: float) -> dict[str, Any]:
     for _ in range(runs):
         run(DAYS)
     seconds = time.process_time() - started
-    left = [run(days).get_last_value()[::4].tolist() for days in (DAYS // 4, DAYS)]
+    # A last value is a view that does not keep its series alive.
+    series = [run(days) for days in (DAYS // 4, DAYS)]
+    left = [own.get_last_value()[::4].tolist() for own in series]
     return {"seconds": seconds / runs, "susceptible": left}
 
 

@@ -17,6 +17,8 @@ const LARGE_STOCHASTIC_ERROR: f64 = 0.05;
 const EXACT_TOLERANCE: f64 = 1e-10;
 /// Without their chance, the runs of a stochastic model differ only in their parameters, so a few are enough.
 const AVERAGED_RUNS: usize = 8;
+/// The error is found on a sample of this many draws, if there are more.
+const MAX_DRAWS: usize = 1000;
 
 pub(crate) fn is_too_coarse(model: &Model, step_error: f64) -> bool {
     step_error > if model.is_stochastic() { LARGE_STOCHASTIC_ERROR } else { LARGE_ERROR }
@@ -28,12 +30,9 @@ pub(crate) fn step_error(model: &Model, plan: &Plan) -> Option<f64> {
     if matches!(model.stepping, Stepping::Difference | Stepping::Adaptive) {
         return None;
     }
-    let [mut coarse, mut fine] =
+    let model = &sampled(model, if model.is_stochastic() { AVERAGED_RUNS } else { MAX_DRAWS });
+    let [coarse, fine] =
         [model.with_substeps(model.substeps).ok()?, model.with_substeps(2 * model.substeps).ok()?];
-    if let Some(runs) = model.draws.as_ref().filter(|_| model.is_stochastic()) {
-        coarse.draws = Some(Arc::new(runs.at(&runs.split(AVERAGED_RUNS, 0)[0])));
-        fine.draws.clone_from(&coarse.draws);
-    }
     let smooth = smooth_results(model);
     let (coarse, fine) = rayon::join(|| figures(coarse, plan, &smooth), || figures(fine, plan, &smooth));
     Some(largest_change(model, &coarse?, &fine?))
@@ -50,6 +49,12 @@ pub(crate) fn ode_error(model: &Model, plan: &Plan) -> Option<f64> {
     let (own, exact) =
         rayon::join(|| figures(model.clone(), plan, &smooth), || figures(exact, plan, &smooth));
     Some(largest_change(model, &own?, &exact?))
+}
+
+fn sampled(model: &Model, most: usize) -> Model {
+    let sample =
+        model.draws.as_ref().filter(|all| all.len() > most).map(|all| all.at(&all.split(most, 0)[0]));
+    Model { draws: sample.map(Arc::new).or_else(|| model.draws.clone()), ..model.clone() }
 }
 
 /// The places of the results that are not made of a probability, whose jumps say nothing of the step.
