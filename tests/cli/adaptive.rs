@@ -116,7 +116,7 @@ fn it_is_compared_swept_and_fitted_like_any_other() {
         "fit",
         ".",
         "--set=parameters.r={ value = 2, prior = 'uniform(1, 4)' }",
-        "--set=observations.share={ model = 'at_end(I)', file = 'seen.csv' }",
+        "--set=observations.share={ model = 'I', file = 'seen.csv', dates = 'last_day' }",
         "--set=fit.particles=40",
         "--set=fit.generations=12",
     ]);

@@ -173,11 +173,8 @@ fn optimised_thresholds_match_a_grid() {
         + "define.held = 'lag(on * (held + 1), 0)'\n"
         + "define.on = 'ICU > high or (held > 0 and (held < 14 or ICU >= low))'";
     let grid = scenario("difference", 100, &by_hand);
-    let pairs = (20..=400)
-        .step_by(2)
-        .flat_map(|high| (10..=high).step_by(2).map(move |low| format!("{high},{low}\n")));
-    let pairs: Vec<String> = pairs.collect();
-    grid.write("grid.csv", format!("high,low\n{}", pairs.concat()));
+    let pairs = (20..=400).flat_map(|high| (10..=high).map(move |low| format!("{high},{low}\n")));
+    grid.write("grid.csv", format!("high,low\n{}", pairs.collect::<String>()));
     let score = "--set=outcomes.score='if(highest <= 250, days + cases / 40, 1e9)'";
     let best =
         grid.outcomes(&["--draws=grid.csv", score, "--set=outcomes.best='quantile(score, 0)'"])["best"]
@@ -197,7 +194,8 @@ fn optimised_thresholds_match_a_grid() {
 #[test]
 fn a_rule_beats_a_calendar_when_the_start_is_uncertain() {
     let folder = scenario("difference", 70, WARD);
-    let starts = (0..24).map(|at| format!("{}\n", 0.5 * 1.25_f64.powi(at)));
+    // The smallest of these outbreaks need no measures, and the largest need them at once.
+    let starts = (0..48).map(|at| format!("{}\n", 0.001 * 1.275_f64.powi(at)));
     folder.write("draws.csv", starts.fold("start\n".to_owned(), |text, row| text + &row));
     let flags = [
         &RANGES[..2],
@@ -205,8 +203,8 @@ fn a_rule_beats_a_calendar_when_the_start_is_uncertain() {
     ]
     .concat();
     let solve = |more: &[&str]| folder.json(&[&["solve", ".", "--out=out"], &flags[..], more].concat());
-    let [apart, halved] = [&["--search-draws=8"][..], &[]].map(solve);
-    for (result, ground, draws) in [(&apart, "other draws", 16), (&halved, "half of the draws", 12)] {
+    let [apart, halved] = [&["--search-draws=16"][..], &[]].map(solve);
+    for (result, ground, draws) in [(&apart, "other draws", 32), (&halved, "half of the draws", 24)] {
         let both = &result["against_calendar"];
         assert_eq!((&both["judged_on"], &both["draws"]), (&ground.into(), &draws.into()));
         assert!(
