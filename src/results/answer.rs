@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 
 use super::page::plan::amounts;
 use super::page::scale::period;
-use super::triggers::verdict;
+use super::triggers::{verdict, what_is_broken};
 use super::words::{change, count, digits, listed, number, sentence, share};
 use super::{Report, Status};
 use crate::model::plan::{Outline, Plan};
@@ -49,18 +49,12 @@ fn evidence(report: &Report) -> Option<String> {
             .map(|own| format!(" Chance gives the headline figure a standard error of {}.", digits(own, 2))),
     );
     words.extend(report.held_out.as_ref().and_then(|own| {
-        let broken: IndexSet<_> = own
-            .assessment
-            .violations
-            .iter()
-            .filter(|own| own.rule == "limit")
-            .map(|own| own.name.clone())
-            .collect();
+        let broken: IndexSet<_> = own.assessment.violations.iter().map(what_is_broken).collect();
         Some(format!(
             " On {} that the search did not use, the goal is {}{}.",
             count(own.draws, &format!("more {noun}")),
             number(own.assessment.value?),
-            listed(broken).map_or_else(String::new, |names| format!(", and the limit on {names} is broken"))
+            listed(broken).map_or_else(String::new, |names| format!(", and it breaks {names}"))
         ))
     }));
     Some(words)
@@ -213,5 +207,9 @@ fn limits(report: &Report) -> Option<String> {
             format!("{name} is {value} ({} {bound})", limit.sense.words())
         }
     });
-    listed(figures).map(|figures| format!("It keeps every limit: {figures}."))
+    let subject = match report.held_out.as_ref().is_some_and(|own| !own.assessment.violations.is_empty()) {
+        true => format!("On the {}s searched, it", report.model.draw_noun()),
+        false => "It".to_owned(),
+    };
+    listed(figures).map(|figures| format!("{subject} keeps every limit: {figures}."))
 }

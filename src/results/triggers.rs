@@ -15,7 +15,7 @@ use crate::model::lever::{LevelRules, Rules};
 use crate::model::plan::Plan;
 use crate::model::trigger::Trigger;
 use crate::simulate::conduct::Conduct;
-use crate::simulate::{Assessment, figure};
+use crate::simulate::{Assessment, Violation, figure};
 use crate::solve::control::Stop;
 use crate::solve::rival::{Ground, Rival};
 
@@ -155,10 +155,15 @@ pub(super) fn verdict(rival: &Rival) -> Vec<String> {
         number(calendar),
         error.unwrap_or_default()
     )];
-    for (who, own) in [("rule", &rival.rule), ("calendar", &rival.calendar)] {
-        let names: indexmap::IndexSet<String> = own.violations.iter().map(|own| own.name.clone()).collect();
-        sentences.extend(listed(names).map(|names| format!("There the {who} does not keep to {names}.")));
-    }
+    let broken = [&rival.rule, &rival.calendar]
+        .map(|own| listed(own.violations.iter().map(what_is_broken).collect::<indexmap::IndexSet<_>>()));
+    let whose = if broken[0] == broken[1] {
+        &["both break"][..]
+    } else {
+        &["the rule breaks", "the calendar breaks"]
+    };
+    sentences
+        .extend(whose.iter().zip(broken).filter_map(|(who, what)| Some(format!("There {who} {}.", what?))));
     sentences.extend((rival.ground == Ground::Same).then(|| {
         "That calendar knows the future, which flatters it; --draws or a stochastic model makes a fair test.".to_owned()
     }));
@@ -169,6 +174,14 @@ pub(super) fn verdict(rival: &Rival) -> Vec<String> {
         )
     }));
     sentences
+}
+
+pub(super) fn what_is_broken(violation: &Violation) -> String {
+    match violation.rule {
+        "limit" => format!("the limit “{}”", violation.name),
+        "negative" => format!("the floor of zero under {}", violation.name),
+        rule => format!("`{rule}` of {}", violation.name),
+    }
 }
 
 /// An outcome or a limit under one plan. It has no values if a run broke down.

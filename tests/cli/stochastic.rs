@@ -361,3 +361,12 @@ fn a_supplied_state_is_rounded_to_whole_people() {
     folder.json(&["simulate", ".", "--state=state.csv", "--set=beta=50", "--out=out"]);
     assert!(by_run(&folder, "all").iter().all(|people| *people == 13.0));
 }
+
+#[test]
+fn a_limit_that_breaks_on_other_runs_is_told_with_the_answer() {
+    let (folder, town) = (Folder::new(), example("imported-outbreak"));
+    let found = folder.json(&["solve", &town, "--runs=1", "--set=time.substeps=1", "--out=out"]);
+    assert_eq!(found["held_out"]["constraints"]["risk"]["holds"], false);
+    let parts = ["On the runs searched, it keeps every limit", "and it breaks the limit “risk”"];
+    assert_mentions(&folder.read("out/report.html"), &parts);
+}
