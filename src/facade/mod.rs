@@ -19,7 +19,7 @@ pub use options::{Options, Progress};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, quoted_list};
 use crate::input::files::Files;
 use crate::model::calendar::When;
 use crate::model::plan::Plan;
@@ -97,9 +97,11 @@ impl Scenario {
         Ok(self)
     }
 
-    /// Judges plans on the parameter draws in this table, which has a row for each.
+    /// Judges plans on the parameter draws in this table, which has a row for each; or in this folder of a fit.
     pub fn draws(self, file: impl Into<PathBuf>) -> Result<Self> {
-        Ok(Self { draws: Some(file.into()), ..self })
+        let file = file.into();
+        let file = if self.files.is_folder(&file) { file.join("draws.csv") } else { file };
+        Ok(Self { draws: Some(file), ..self })
     }
 
     /// Takes the compartments in this table, laid out as `trajectory.csv` is, in place of those that the model reaches.
@@ -316,7 +318,36 @@ impl Scenario {
         let (model, mut files) =
             Self { restarts: self.restarts || options.correct, seed: options.seed, ..self.clone() }
                 .compile()?;
+        self.note_unused_values(&model, &mut files)?;
         Ok((self.started(model, options, &mut files)?, files))
+    }
+
+    /// Warns where a parameter's value is not the one that the user is likely to have in mind.
+    fn note_unused_values(&self, model: &Model, files: &mut Files) -> Result<()> {
+        let is_drawn = |name: &str| model.uncertain.iter().any(|own| own.name == name);
+        let is_unfitted = |(name, item): &(&str, &Item)| {
+            let has = |key| item.present(key).is_some();
+            has("prior") && !["value", "values", "file"].into_iter().any(has) && !is_drawn(name)
+        };
+        let unfitted: Vec<&str> =
+            self.document.section("parameters")?.into_iter().filter(is_unfitted).map(|own| own.0).collect();
+        if !unfitted.is_empty() {
+            files.warn(format!(
+                "the median of the prior stands in for {}; to use a fit, give its folder to --draws",
+                quoted_list(&unfitted)
+            ));
+        }
+        for (path, _) in self.settings.iter().filter_map(|setting| setting.split_once('=')) {
+            let name = path
+                .trim()
+                .trim_start_matches("parameters.")
+                .trim_end_matches(".values")
+                .trim_end_matches(".value");
+            if is_drawn(name) {
+                files.warn(format!("the draws give `{name}`, so the value that was set for it is not used"));
+            }
+        }
+        Ok(())
     }
 
     fn report(
@@ -376,7 +407,8 @@ fn split_draws(model: Arc<Model>, options: &Options) -> Result<(Arc<Model>, Othe
     let Some(all) = model.draws.clone().filter(|all| all.len() > options.search_draws) else {
         return Ok((model, None));
     };
-    let [searched, others] = all.split(options.search_draws, options.seed);
-    let model = Model { draws: Some(Arc::new(all.at(&searched))), ..Arc::unwrap_or_clone(model) };
+    let (sample, searched) = all.sample(options.search_draws, options.seed);
+    let others: Vec<usize> = (0..all.len()).filter(|at| searched.binary_search(at).is_err()).collect();
+    let model = Model { draws: Some(Arc::new(sample)), ..Arc::unwrap_or_clone(model) };
     Ok((Arc::new(model), Some((all.at(&others), searched))))
 }

@@ -91,6 +91,15 @@ impl Row {
         TOTALS.contains(&label::key(self.text(column)).trim_end_matches(':'))
     }
 
+    /// A total, or a lone sentence, in a table whose dates are in `column`.
+    pub fn is_undated_footer(&self, column: usize) -> bool {
+        let is_sentence =
+            |at| self.text(at).split_whitespace().count() > 3 && date::readings(self.text(at)).is_none();
+        self.is_total(column)
+            || self.text(column).is_empty() && self.filled().any(|at| self.is_total(at))
+            || self.filled().count() == 1 && self.filled().all(is_sentence)
+    }
+
     /// A comment, a code fence or a credit: one cell alone, which says what it is.
     fn is_note(&self) -> bool {
         let mut filled = self.filled();

@@ -27,6 +27,8 @@ pub(crate) struct Infection {
 #[derive(Clone)]
 pub(crate) struct Infected {
     pub state: usize,
+    /// False for what the infected shed, such as bacteria in water, which has a unit of its own.
+    pub holds_cases: bool,
     pub new_cases: NodeId,
     /// Arrivals less departures, by all the other flows.
     pub transitions: NodeId,
@@ -52,6 +54,11 @@ pub(crate) fn closure(mut start: States, links: impl Iterator<Item = (usize, usi
 }
 
 impl Infection {
+    /// The compartments that count towards prevalence.
+    pub fn cases(&self) -> impl Iterator<Item = usize> {
+        self.infected.iter().filter(|own| own.holds_cases).map(|own| own.state)
+    }
+
     /// The groups that new cases fall into, for each element of `kept`.
     pub fn groups(&self, graph: &Graph, kept: &Shape) -> usize {
         let entered = self.infected.iter().filter(|own| graph.constant(own.new_cases).is_none());

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rand::SeedableRng;
 use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::array::Shape;
@@ -77,6 +77,37 @@ impl Draws {
             places.sort_unstable();
             places.to_vec()
         })
+    }
+
+    /// At most `count` draws that stand for them all, and their places.
+    ///
+    /// A draw that outweighs its share is always among them; the others are picked by weight, and then weigh alike.
+    pub fn sample(&self, count: usize, seed: u64) -> (Self, Vec<usize>) {
+        if count >= self.len() || self.weights.iter().all(|weight| *weight == self.weights[0]) {
+            let [places, _] = self.split(count, seed);
+            return (self.at(&places), places);
+        }
+        let (mut random, mut order) = (ChaCha8Rng::seed_from_u64(seed), Vec::from_iter(0..self.len()));
+        order.sort_by(|a, b| self.weights[*b].total_cmp(&self.weights[*a]));
+        let share = |heavy: usize| {
+            order[heavy..].iter().map(|at| self.weights[*at]).sum::<f64>() / (count - heavy) as f64
+        };
+        let heavy = (0..count).find(|heavy| self.weights[order[*heavy]] < share(*heavy)).unwrap_or(count - 1);
+        let share = share(heavy);
+        let mut picked: Vec<(usize, f64)> =
+            order[..heavy].iter().map(|at| (*at, self.weights[*at])).collect();
+        order[heavy..].shuffle(&mut random);
+        let mut next = share * random.random::<f64>();
+        for at in &order[heavy..] {
+            next -= self.weights[*at];
+            if next <= 0.0 && picked.len() < count {
+                picked.push((*at, share));
+                next += share;
+            }
+        }
+        picked.sort_by_key(|(at, _)| *at);
+        let (points, weights) = picked.iter().map(|(at, weight)| (self.points[*at].clone(), *weight)).unzip();
+        (Self { points, weights }, picked.into_iter().map(|(at, _)| at).collect())
     }
 
     /// The number of equally weighted draws that would say as much.

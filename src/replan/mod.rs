@@ -238,8 +238,7 @@ impl Replan<'_> {
     /// Plans the window that begins at `step`. If that has no sound plan, budgets are freed, and then it is widened.
     fn decide(&self, model: &Model, step: usize, journal: &Journal) -> Result<(Steps, Solution)> {
         let mut model = model.clone();
-        model.draws =
-            model.draws.map(|all| Arc::new(all.at(&all.split(self.search_draws, self.control.seed)[0])));
+        model.draws = model.draws.map(|all| Arc::new(all.sample(self.search_draws, self.control.seed).0));
         let (end, length) = (model.steps() - 1, model.replanning.window);
         let may_end =
             |last: &usize| model.decided().is_some_and(|own| *last < own.last) || window::may_overrun(&model);

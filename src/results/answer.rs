@@ -104,7 +104,8 @@ fn headline(report: &Report) -> String {
         let old = figure(baseline)?;
         let changed =
             change(value, old).filter(|_| value != old).map_or_else(String::new, |own| format!(" ({own})"));
-        let broken = if baseline.violations.is_empty() { "" } else { ", which breaks a rule or a limit" };
+        let broken =
+            if baseline.violations.is_empty() { "" } else { ". The baseline breaks a rule or a limit" };
         let what = if model.is_all_rule() { " of the highest thresholds allowed" } else { "" };
         Some(format!(", against {} under the baseline{what}{changed}{broken}", number(old)))
     });
@@ -119,11 +120,19 @@ fn proof(report: &Report) -> Option<String> {
     let beyond = if report.model.goal.as_ref().is_some_and(|goal| goal.maximize) { "above" } else { "below" };
     let scope =
         if report.model.draws.is_some() { "in this model and on these draws" } else { "in this model" };
+    // Rounding must not make the claim stronger than the proof.
+    let outwards = |bound: f64| {
+        let (unit, sign) = (
+            10f64.powf((bound.abs().log10().floor() - 6.0).min(0.0)),
+            report.model.goal.as_ref().map_or(1.0, |own| own.sign()),
+        );
+        if unit.is_normal() { sign * (sign * bound / unit).floor() * unit } else { bound }
+    };
     let bound = search.bound.map(|bound| match report.gap() {
         Some(0.0) => format!("{scope}, no plan that obeys the rules does better"),
         gap => {
             let gap = gap.map_or_else(String::new, |gap| format!(" (a gap of {})", share(gap)));
-            format!("{scope}, no plan that obeys the rules gets {beyond} {}{gap}", digits(bound, 7))
+            format!("{scope}, no plan that obeys the rules gets {beyond} {}{gap}", digits(outwards(bound), 7))
         }
     });
     let proof = match (report.status(), bound) {

@@ -88,17 +88,22 @@ fn totals(report: &Report, rows: &mut dyn Rows) -> Written {
 fn limits(report: &Report, rows: &mut dyn Rows) -> Written {
     let model = &*report.model;
     let labels = LabelColumns::new(model, model.limits.iter().map(|own| &model.graph[own.value].shape));
-    rows.row(
-        ["constraint"].into_iter().chain(labels.headings()).chain(["value", "limit", "slack", "holds"]),
-    )?;
-    for (limit, result) in model.limits.iter().zip(&report.assessment.limits) {
-        for (element, (value, bound)) in result.value.values.iter().zip(&result.limit.values).enumerate() {
-            let figures = [*value, *bound, limit.sense.slack(*value, *bound)].map(Cell::from);
-            let holds = Cell::Flag(result.broken.binary_search(&element).is_err());
-            let place = [Cell::from(limit.name.as_str())]
-                .into_iter()
-                .chain(labels.labels(&result.value.shape, element));
-            rows.row(place.chain(figures).chain([holds]))?;
+    // The figures on the draws that the search did not use follow, marked as such.
+    let marks = |words: &'static str| report.held_out.as_ref().map(|_| words);
+    let figures = ["value", "limit", "slack", "holds"];
+    rows.row(["constraint"].into_iter().chain(labels.headings()).chain(figures).chain(marks("draws")))?;
+    let others = report.held_out.iter().map(|own| (&own.assessment, "others"));
+    for (assessment, whose) in [(&report.assessment, "searched")].into_iter().chain(others) {
+        for (limit, result) in model.limits.iter().zip(&assessment.limits) {
+            for (element, (value, bound)) in result.value.values.iter().zip(&result.limit.values).enumerate()
+            {
+                let figures = [*value, *bound, limit.sense.slack(*value, *bound)].map(Cell::from);
+                let holds = Cell::Flag(result.broken.binary_search(&element).is_err());
+                let place = [Cell::from(limit.name.as_str())]
+                    .into_iter()
+                    .chain(labels.labels(&result.value.shape, element));
+                rows.row(place.chain(figures).chain([holds]).chain(marks(whose).map(Cell::from)))?;
+            }
         }
     }
     Ok(())

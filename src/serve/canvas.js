@@ -3,7 +3,7 @@
 
 /**
  * @typedef {string | number} Setting A level's label, or an amount.
- * @typedef {{name: string, blocks: [number, Setting][]}} Row Each block holds from its step until the next one's.
+ * @typedef {{name: string, blocks: [number, Setting][], baseline: [number, Setting][]}} Row Each block holds from its step until the next one's.
  * @typedef {{label: string, title: string, style: string}} Level
  * @typedef {{name: string, title: string, ruler: string, periods: [number, string][], end: number,
  *   levels: Level[] | null, range: [number, number] | null, ramp: string[] | null, rows: Row[]}} Lever
@@ -86,8 +86,13 @@ class Canvas {
 
   /** Takes the plan and the broken rules of a result. @param {Row[] | null} rows @param {Broken[]} broken */
   update(rows, broken) {
-    rows?.forEach((row, at) => (this.lever.rows[at].blocks = row.blocks));
+    rows?.forEach((row, at) => Object.assign(this.lever.rows[at], row));
     this.broken = broken.filter((own) => own.name === this.lever.name);
+    this.draw();
+  }
+
+  clear() {
+    this.lever.rows.forEach((row) => (row.blocks = row.baseline));
     this.draw();
   }
 
@@ -120,7 +125,7 @@ class Canvas {
       });
       const blocks = /** @type {HTMLElement} */ (line.lastElementChild);
       if (this.isPainted) blocks.replaceChildren(...(rows.length > 1 ? [] : this.blocks(row)), ...marks);
-      else if (!blocks.contains(document.activeElement)) blocks.replaceChildren(this.amount(row));
+      else if (blocks.dataset.amount !== String(row.blocks[0][1])) blocks.replaceChildren(this.amount(row, blocks));
     }
     if (this.isPainted) this.showCursor();
     else this.reading.textContent = `${this.lever.periods[0][1]}`.replace(/^./, (letter) => letter.toUpperCase());
@@ -137,10 +142,11 @@ class Canvas {
     });
   }
 
-  /** @param {Row} row */
-  amount(row) {
+  /** `holder` remembers what the field shows, so that it is replaced only if that is out of date. @param {Row} row @param {HTMLElement} holder */
+  amount(row, holder) {
+    holder.dataset.amount = String(row.blocks[0][1]);
     return numberField(Number(Number(row.blocks[0][1]).toPrecision(7)), `${this.lever.name} ${row.name}`.trim(), (own) => {
-      row.blocks = [[row.blocks[0][0], own]];
+      [row.blocks, holder.dataset.amount] = [[[row.blocks[0][0], own]], String(own)];
       this.changed();
     });
   }

@@ -45,7 +45,7 @@ pub(super) fn levers(model: &Model, plan: &Plan) -> Vec<Value> {
 
 fn lever(model: &Model, plan: &Plan, lever: Outline) -> Value {
     let levels = lever.choose.map(|at| &model.dimensions[at]);
-    let rows = (0..lever.over.size()).map(|cell| {
+    let blocks = |plan: &Plan, cell| {
         let (sequence, mut step) = (plan.sequence(lever, cell), lever.window.first);
         let blocks = sequence[lever.window.iter()].chunk_by(|a, b| a == b).map(|block| {
             step += block.len();
@@ -54,7 +54,11 @@ fn lever(model: &Model, plan: &Plan, lever: Outline) -> Value {
                 levels.map_or(json!(block[0]), |own| json!(own.labels[block[0] as usize]))
             ])
         });
-        json!({ "name": row(model, lever, cell), "blocks": blocks.collect::<Vec<_>>() })
+        blocks.collect::<Value>()
+    };
+    let baseline = Plan::baseline(model);
+    let rows = (0..lever.over.size()).map(|cell| {
+        json!({ "name": row(model, lever, cell), "blocks": blocks(plan, cell), "baseline": blocks(&baseline, cell) })
     });
     let (may_change, range) = match lever.choose {
         Some(_) => (&model.levers[lever.at].cells[0].may_change, None),

@@ -19,7 +19,7 @@ const ticked = new Set();
 const drawn = { levers: "", knobs: "" };
 /** Counts the changes, so that an answer to an earlier one is known for what it is. */
 let edits = 0;
-let [isRefreshing, isSolving, canSolve, isCleared] = [false, false, false, false];
+let [isRefreshing, isSolving, canSolve] = [false, false, false];
 
 /** @param {string} path @param {unknown} body */
 async function post(path, body) {
@@ -48,8 +48,10 @@ function telling(work) {
 
 function draft() {
   if (shownRun !== null) return { run: shownRun };
-  const rows = (/** @type {Lever} */ lever) => Object.fromEntries(lever.rows.map((row) => [row.name, row.blocks]));
-  return { changes, plan: isCleared ? {} : Object.fromEntries(canvases.map(({ lever }) => [lever.name, rows(lever)])) };
+  // A row that is left out follows the baseline, even if that has changed.
+  const isPainted = (/** @type {Row} */ row) => String(row.blocks) !== String(row.baseline);
+  const rows = (/** @type {Lever} */ lever) => Object.fromEntries(lever.rows.filter(isPainted).map((row) => [row.name, row.blocks]));
+  return { changes, plan: Object.fromEntries(canvases.map(({ lever }) => [lever.name, rows(lever)])) };
 }
 
 function changed() {
@@ -113,7 +115,6 @@ function drawView(view, isLatest) {
     if (!canvases.length) part("levers").append(make("p", { className: "note" }, "This scenario has no levers."));
   }
   if (layout === drawn.levers) canvases.forEach((canvas, at) => canvas.update(isLatest ? view.levers[at].rows : null, view.broken));
-  isCleared &&= !isLatest;
   part("state").innerHTML = view.state;
   part("result").innerHTML = view.result;
   offerSearches(part("result"));
@@ -221,7 +222,7 @@ part("restore").onclick = () => {
   changed();
 };
 part("clear").onclick = () => {
-  isCleared = true;
+  canvases.forEach((canvas) => canvas.clear());
   changed();
 };
 part("solve").onclick = telling(() => ask("solve", changes).then(followSearch));

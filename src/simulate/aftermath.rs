@@ -79,8 +79,7 @@ impl Aftermath {
         let shapes: Vec<Shape> =
             model.states.iter().map(|state| model.graph[state.initial].shape.clone()).collect();
         let infection = model.graph.infection.clone().filter(|infection| !infection.infected.is_empty());
-        let infected: Vec<usize> =
-            infection.iter().flat_map(|own| &own.infected).map(|own| own.state).collect();
+        let infected: Vec<usize> = infection.iter().flat_map(Infection::cases).collect();
         let kept = parts(&model);
 
         let graph = &mut model.graph;

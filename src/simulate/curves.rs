@@ -92,8 +92,11 @@ impl Watch {
     fn epidemic(&mut self) -> Result<()> {
         let infected = self.model.graph.infection.clone().map(|own| own.infected).unwrap_or_default();
         if !infected.is_empty() {
-            let people: Vec<NodeId> =
-                infected.iter().map(|own| self.model.state(own.state)).collect::<Result<_>>()?;
+            let people: Vec<NodeId> = infected
+                .iter()
+                .filter(|own| own.holds_cases)
+                .map(|own| self.model.state(own.state))
+                .collect::<Result<_>>()?;
             let prevalence = self.sum(people)?;
             self.add(Topic::Prevalence, "Currently infected".to_owned(), None, prevalence)?;
             let mut cases = match self.model.is_stochastic() {
@@ -188,8 +191,7 @@ impl Watch {
             values.resize(nodes.len() * model.steps(), f64::NAN);
             return Ok((vec![values], vec![1.0]));
         };
-        let draws =
-            draws.at(&draws.split((MAX_VALUES / (nodes.len() * model.steps())).clamp(1, MAX_DRAWS), 0)[0]);
+        let draws = draws.sample((MAX_VALUES / (nodes.len() * model.steps())).clamp(1, MAX_DRAWS), 0).0;
         let program = Program::compile(model, &Request { series: nodes.clone(), ..Request::default() })?;
         let runs = Pool::new(&program, plan).map(&draws.points, |batch, lanes, runs| {
             let series =

@@ -43,8 +43,12 @@ impl Clash {
             let example = example.map_or_else(String::new, |violation| {
                 format!("; in the baseline plan, {}", violation.message)
             });
+            let is_stepped = model.stepping != crate::model::Stepping::Difference;
+            let hint = if is_stepped { "; if a rate is high, raise `substeps` under [time]" } else { "" };
             return Ok(Self {
-                message: format!("every plan makes a compartment negative or a value infinite{example}"),
+                message: format!(
+                    "every plan makes a compartment negative or a value infinite{example}{hint}"
+                ),
                 limits: Vec::new(),
             });
         }

@@ -42,8 +42,9 @@ pub(crate) fn ranked(grid: &Grid, points: &[Point], outcome: Option<&str>) -> Ve
             }
             let is_like_first = |point: &&Point| {
                 point.is_answer()
-                    && (point.value, &point.outcomes, &point.plan)
-                        == (line[0].value, &line[0].outcomes, &line[0].plan)
+                    && !point.is_cut_short()
+                    && (&point.status, point.value, &point.outcomes, &point.plan)
+                        == (&line[0].status, line[0].value, &line[0].outcomes, &line[0].plan)
             };
             is_idle &= line.len() > 1 && line.iter().all(is_like_first);
         }

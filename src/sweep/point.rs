@@ -47,6 +47,11 @@ impl Point {
         matches!(self.status.as_str(), "optimal" | "feasible" | "violated")
     }
 
+    /// Whether a limit on time or memory ended its search.
+    pub fn is_cut_short(&self) -> bool {
+        [Stop::TimeLimit, Stop::MemoryLimit].iter().any(|stop| self.stopped.as_deref() == Some(stop.name()))
+    }
+
     pub fn is_finished(&self) -> bool {
         self.status != Self::NOT_RUN && self.stopped.as_deref() != Some(Stop::Interrupted.name())
     }

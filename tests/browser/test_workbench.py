@@ -97,7 +97,7 @@ def test_paint_solve_keep_compare_and_download(serve, visit, tmp_path):
 
 
 def test_a_painting_outlives_a_longer_run_and_a_bad_number(serve, visit, tmp_path):
-    page = visit(serve(FRANCE), expected_refusals=1)
+    page = visit(serve(FRANCE), expected_refusals=4)
     settle(page)
     page.locator(".canvas").focus()
     for key in ["ArrowDown", "ArrowRight", "Shift+ArrowRight", "Shift+ArrowRight"]:
@@ -109,6 +109,11 @@ def test_a_painting_outlives_a_longer_run_and_a_bad_number(serve, visit, tmp_pat
     expect(page.locator("#error")).to_be_hidden()
     result = shown(page, tmp_path)
     assert blocks(result, region=result["plan"][0]["region"]) == [(1, 1, "1"), (2, 4, "5"), (5, 10, "1")]
+    enter(page, "weeks", -3)
+    page.click("#clear")
+    paint(page, "Bretagne", 0.01, 0.15)
+    enter(page, "weeks", 10)
+    assert [own["region"] for own in shown(page, tmp_path)["plan"] if own["value"] == "5"] == ["Bretagne"]
     page.click("#clear")
     page.click("#restore")
     settle(page)
@@ -125,6 +130,15 @@ def test_dials_and_allocations_are_set(serve, visit, tmp_path):
     expect(page.locator("#result .warnings.bad")).to_contain_text("new_beds")
     assert blocks(shown(page, tmp_path), lever="cut") == [(1, 28, 0), (29, 84, 0.4), (85, 140, 0)]
     look_at(page, "workbench-mixed", whole=False)
+
+
+def test_a_field_with_the_focus_follows_the_result(serve, visit, tmp_path):
+    page = visit(serve(EXAMPLES / "france-testing"))
+    field = page.locator(".amounts input").first
+    field.focus()
+    page.locator("#solve").dispatch_event("click")
+    expect(page.locator("#state")).to_contain_text("not proved optimal")
+    assert float(field.input_value()) == shown(page, tmp_path)["plan"][0]["value"] > 0
 
 
 def test_a_search_shows_its_progress_and_can_be_stopped(serve, visit, tmp_path):

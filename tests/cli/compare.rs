@@ -102,3 +102,30 @@ fn variants_are_solved_and_a_plan_can_be_run_under_one() {
     folder.write("deaths/plan.csv", folder.read("regional/plan.csv"));
     assert_mentions(&folder.refusal(&["compare", &path, "deaths"]), &["both a variant and a saved plan"]);
 }
+
+#[test]
+fn what_differs_between_the_scenarios_is_listed_and_warned_of() {
+    let folder = two_measures();
+    let variants = "\nvariants = { short.time.steps = 60, hot.beta = 0.9, thousands.outcomes.cases = 'total(new) / 1000' }";
+    folder.write("scenario.toml", folder.read("scenario.toml") + variants);
+    let result = folder.json(&[
+        "compare",
+        ".",
+        "a.csv",
+        "a.csv@short",
+        "a.csv@hot",
+        "a.csv@thousands",
+        "--draws=draws.csv",
+    ]);
+    let told = [
+        "covers days 1 to 60 and a.csv covers days 1 to 120",
+        "the draws overrule it",
+        "`cases` has another formula",
+    ];
+    assert_mentions(&result["warnings"].to_string(), &told);
+    assert_eq!(
+        result["differences"][1]["changes"],
+        json!([{ "key": "parameters.beta", "first": "0.4", "own": "0.9" }])
+    );
+    assert_eq!(result["differences"][2]["outcomes"], json!({}));
+}

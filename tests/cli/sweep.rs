@@ -105,6 +105,7 @@ fn it_drives_replan_and_simulates_a_given_plan() {
     let result = folder.json(&["sweep", ".", "--plan=late.csv", "--vary=allowed=1,2"]);
     assert_eq!(column(&result, "/status"), json!(["violated", "feasible"]));
     assert_eq!(column(&result, "/value"), json!([470.0, 470.0]));
+    assert!(!result["warnings"].to_string().contains("no difference"));
 }
 
 #[test]

@@ -96,3 +96,16 @@ fn a_series_for_each_region_may_be_long_or_wide() {
         );
     }
 }
+
+#[test]
+fn a_total_with_no_date_and_a_closing_sentence_are_left_out() {
+    let body = "time.start = 2020-03-01\ncompartments.X = 1\nparameters.cases = { over = 'time', file = 'cases.csv' }";
+    let folder = crate::support::scenario("difference", 2, body);
+    folder.write(
+        "cases.csv",
+        "day no,date,cases\n1,2020-03-01,3\n2,2020-03-02,4\nTotal,,7\nData as of 2 March 2020,,",
+    );
+    folder.assert_values(&[], &[("total(cases * step)", 11.0)]);
+    folder.write("cases.csv", "day no,date,cases\n1,2020-03-01,3\n2,2020-03-02,4\n3,,7");
+    folder.assert_refused(&[], &["is not a date"]);
+}

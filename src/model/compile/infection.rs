@@ -70,11 +70,15 @@ impl Compiler<'_> {
         let infectious = &self.graph.drivers(new.iter().map(|flow| flow.amount), &[]) & &course;
         let carriers = &closure(infectious, links.iter().map(|(from, to)| (*to, *from))) & &course;
 
+        let cases = closure(new.iter().filter_map(|flow| flow.to).collect(), onward.clone());
+        // Where nobody moves from one stage to the next, there is no telling people from what they shed.
+        let cases = if cases.is_disjoint(&carriers) { carriers.clone() } else { cases };
         let mut infected = Vec::new();
         for state in carriers {
             let new_cases = self.net_change(state, &new, |sign| sign == Binary::Add)?;
             infected.push(Infected {
                 state,
+                holds_cases: cases.contains(&state),
                 new_cases,
                 transitions: self.net_change(state, &others, |_| true)?,
             });

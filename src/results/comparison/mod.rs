@@ -1,5 +1,6 @@
 //! Plans side by side, with their differences taken draw by draw.
 
+mod changes;
 mod summary;
 mod tables;
 
@@ -51,8 +52,9 @@ pub(super) struct Paired {
     /// The ends of the central 90%.
     pub low: f64,
     pub high: f64,
-    /// The weight of the draws in which the difference is below zero.
+    /// The weight of the draws in which the difference is below zero, and of those in which it is above.
     pub lower: f64,
+    pub higher: f64,
 }
 
 /// A rise in prevalence once a plan is back at the baseline for good.
@@ -89,7 +91,8 @@ impl Entry {
                 .then_some(Difference { mean: self.report.value()? - first.report.value()?, paired: None });
         };
         let ((at, own), (other_at, other)) = (self.outcome(name)?, first.outcome(name)?);
-        if own.values.len() != other.values.len()
+        if self.redefines(first, name)
+            || own.values.len() != other.values.len()
             || models[0].labels(&own.shape, element) != models[1].labels(&other.shape, element)
         {
             return None;
@@ -104,8 +107,11 @@ impl Entry {
         let paired = draws.zip(values).map(|(draws, (own, other))| {
             let differences: Vec<f64> = own.iter().zip(other).map(|(own, other)| own - other).collect();
             let ends = quantiles(&differences, &draws.weights, &[0.05, 0.95]);
-            let is_lower: Vec<f64> = differences.iter().map(|own| f64::from(*own < 0.0)).collect();
-            Paired { low: ends[0], high: ends[1], lower: Risk::Probability.of(&is_lower, &draws.weights) }
+            let [lower, higher] = [-1.0, 1.0].map(|sign| {
+                let is_so: Vec<f64> = differences.iter().map(|own| f64::from(sign * own > 0.0)).collect();
+                Risk::Probability.of(&is_so, &draws.weights)
+            });
+            Paired { low: ends[0], high: ends[1], lower, higher }
         });
         Some(Difference { mean: own.values[element] - other.values[element], paired })
     }
@@ -168,7 +174,14 @@ impl Comparison {
             true => warning.clone(),
             false => format!("under {}: {warning}", names.join(", ")),
         };
-        Self { warnings: whose.into_iter().map(named).collect(), curves, entries, provenance, seconds: 0.0 }
+        let cautions = entries[1..].iter().flat_map(|own| own.cautions(&entries[0]));
+        Self {
+            warnings: cautions.chain(whose.into_iter().map(named)).collect(),
+            curves,
+            entries,
+            provenance,
+            seconds: 0.0,
+        }
     }
 
     /// The goal's value under each plan, where there is one.
@@ -191,7 +204,7 @@ impl Comparison {
                     _ = all.shift_insert(
                         0,
                         None,
-                        if is_shared { goal.text.clone() } else { "Its own goal".to_owned() },
+                        if is_shared { goal.text.clone() } else { "Each plan's own goal".to_owned() },
                     )
                 }
             }
@@ -222,7 +235,7 @@ impl Comparison {
                 ))
             });
         let value = entry.difference(first, None, 0).map(|own| own.mean);
-        json!({ "name": entry.name, "against": first.name, "value": value, "outcomes": outcomes.collect::<serde_json::Map<_, _>>() })
+        json!({ "name": entry.name, "against": first.name, "changes": entry.changes(first), "value": value, "outcomes": outcomes.collect::<serde_json::Map<_, _>>() })
     }
 }
 

@@ -16,32 +16,37 @@ const MAX_TOLD: usize = 5;
 pub(super) fn answer(comparison: &Comparison) -> Vec<String> {
     let (entries, measures) = (&comparison.entries, comparison.measures());
     let (first, mut sentences) = (&entries[0], Vec::new());
-    if let Some((name, caption)) = measures.first() {
-        sentences.extend(
-            first
-                .figure(*name)
-                .map(|own| format!("Under {}, the figure for “{caption}” is {}.", first.name, number(own))),
-        );
-        sentences.extend(entries[1..].iter().take(MAX_TOLD).filter_map(|entry| {
-            let (value, own) = (entry.figure(*name)?, entry.difference(first, *name, 0));
+    // Goals that differ cannot be set against each other, but an outcome can.
+    let goal = |own: &Entry| own.report.model.goal.as_ref().map(|goal| goal.text.clone());
+    let is_shared = entries.iter().all(|own| goal(own) == goal(first));
+    if let Some((name, caption)) = measures.iter().find(|(name, _)| name.is_some() || is_shared) {
+        let figures = entries.iter().take(MAX_TOLD + 1).filter_map(|own| Some((own, own.figure(*name)?)));
+        for (entry, value) in figures {
+            let subject = if sentences.is_empty() {
+                format!("the figure for “{caption}”")
+            } else {
+                "it".to_owned()
+            };
+            let own = entry.difference(first, *name, 0).filter(|_| !std::ptr::eq(entry, first));
             let relative = own.as_ref().and(first.figure(*name)).and_then(|old| change(value, old));
-            let paired = own.and_then(|own| own.paired).map(|own| {
+            let relative = relative.map_or_else(String::new, |own| format!(" ({own})"));
+            let paired = own.and_then(|own| own.paired).map_or_else(String::new, |own| {
+                let (way, part) =
+                    if own.higher > own.lower { ("higher", own.higher) } else { ("lower", own.lower) };
                 format!(
-                    " It is lower in {} of the {}s, and the central 90% of the differences is {} to {}.",
-                    share(own.lower),
+                    " It is {way} in {} of the {}s, and the central 90% of the differences is {} to {}.",
+                    share(part),
                     entry.report.model.draw_noun(),
                     signed(own.low),
                     signed(own.high)
                 )
             });
-            let relative = relative.map_or_else(String::new, |own| format!(" ({own})"));
-            Some(format!(
-                "Under {}, it is {}{relative}.{}",
+            sentences.push(format!(
+                "Under {}, {subject} is {}{relative}.{paired}",
                 entry.name,
-                number(value),
-                paired.unwrap_or_default()
-            ))
-        }));
+                number(value)
+            ));
+        }
     }
     sentences.extend(entries.iter().take(MAX_TOLD).filter_map(flattery));
     let states = [
@@ -59,8 +64,11 @@ pub(super) fn answer(comparison: &Comparison) -> Vec<String> {
         .zip(&comparison.curves)
         .filter_map(|(entry, curves)| Some((entry, entry.rebound(curves)?)));
     sentences.extend(rebounds.take(MAX_TOLD).map(|(entry, own)| {
-        let [lifted, peaked] =
-            [own.lifted, own.peak_step].map(|step| moment(&entry.report.model.calendar, step as f64));
+        let calendar = &entry.report.model.calendar;
+        let when = |step| {
+            if step < calendar.steps { moment(calendar, step as f64) } else { "the end of the run".into() }
+        };
+        let [lifted, peaked] = [own.lifted, own.peak_step].map(when);
         format!(
             "After {} is lifted ({lifted}), the number infected rebounds from {} to {} ({peaked}).",
             entry.name,

@@ -16,7 +16,10 @@ const MAX_VALUES: usize = 6;
 const MAX_LETTERS: usize = 400;
 
 fn written(item: &Item) -> String {
-    let text = item.to_string();
+    shortened(item.to_string())
+}
+
+pub(super) fn shortened(text: String) -> String {
     let end = text.floor_char_boundary(MAX_LETTERS);
     if end < text.len() { format!("{}…", &text[..end]) } else { text }
 }

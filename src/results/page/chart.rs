@@ -140,7 +140,9 @@ impl Frame {
 
     fn draw(&self, series: &Series) -> Markup {
         let kept = series.kept();
-        let path = |mark| self.path(kept.iter().map(|at| series.points[*at]), mark);
+        // A logarithmic scale has no place for zero, and its foot would pass for a value.
+        let shown = |(x, y): (f64, f64)| (x, if self.up.is_logarithmic && y <= 0.0 { f64::NAN } else { y });
+        let path = |mark| self.path(kept.iter().map(|at| shown(series.points[*at])), mark);
         let band = |[low, high]: &[Vec<f64>; 2]| {
             let known = kept.iter().filter(|at| (low[**at] + high[**at] + series.points[**at].1).is_finite());
             let there = known.clone().map(|at| (series.points[*at].0, low[*at]));

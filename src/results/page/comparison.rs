@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::chart::Ink;
 use super::course::{self, Course};
-use super::list::{cell, figure, flagged, table, text};
+use super::list::{cell, code, figure, flagged, table, text};
 use super::{Section, Tone, background, figures, levers, plan};
 use crate::results::comparison::Comparison;
 use crate::results::words::{change, number, share, signed};
@@ -53,7 +53,17 @@ fn differences(comparison: &Comparison) -> Markup {
     }
 }
 
-fn parts(comparison: &Comparison) -> [Section; 5] {
+fn changes(comparison: &Comparison) -> Markup {
+    let first = &comparison.entries[0];
+    let rows = comparison.entries[1..].iter().flat_map(|entry| {
+        let value = |own: Option<String>| code(&background::shortened(own.unwrap_or("–".into())));
+        let changes = entry.changes(first).into_iter();
+        changes.map(move |own| vec![text(&entry.name), code(&own.key), value(own.own), value(own.first)])
+    });
+    table(["Plan", "In the scenario", "Is", &format!("Under {}", first.name)], rows)
+}
+
+fn parts(comparison: &Comparison) -> [Section; 6] {
     let (entries, model) = (&comparison.entries, &*comparison.entries[0].report.model);
     let course = |(at, curves): (usize, _)| {
         let name = entries[at].name.as_str();
@@ -63,7 +73,13 @@ fn parts(comparison: &Comparison) -> [Section; 5] {
             curves: Vec::as_slice(curves),
         }
     };
-    let courses: Vec<Course> = comparison.curves.iter().enumerate().map(course).collect();
+    let courses: Vec<Course> = comparison
+        .curves
+        .iter()
+        .enumerate()
+        .filter(|(at, _)| entries[*at].keeps_time_with(&entries[0]))
+        .map(course)
+        .collect();
     let plans = html! {
         @for entry in entries { @if let Some(plan) = &entry.report.plan {
             .entry {
@@ -76,6 +92,7 @@ fn parts(comparison: &Comparison) -> [Section; 5] {
     };
     [
         ("Side by side", outcomes(comparison)),
+        ("What was changed", changes(comparison)),
         ("Differences", differences(comparison)),
         ("The epidemic", course::main(model, &courses)),
         ("The plans", plans),

@@ -50,7 +50,16 @@ pub(super) fn outcomes(report: &Report) -> Markup {
             .chain(changed)
             .collect()
     });
-    table(headings, rows)
+    // A goal that is a formula has no row among the outcomes.
+    let goal = model.goal.as_ref().filter(|goal| model.outcomes.iter().all(|own| own.name != goal.text));
+    let goal = goal.zip(report.value()).map(|(goal, value)| {
+        let own = [text(html! { "Goal: " code { (goal.text) } }), cell(html! { b { (number(value)) } })];
+        let changed =
+            baseline.map(|other| cell(other.value.and_then(|old| change(value, old)).unwrap_or("–".into())));
+        let others = others.iter().map(|(_, other)| figure(other.value));
+        own.into_iter().chain(model.draws.as_ref().map(|_| cell("–"))).chain(others).chain(changed).collect()
+    });
+    table(headings, goal.into_iter().chain(rows))
 }
 
 pub(super) fn limits(report: &Report) -> Markup {

@@ -41,6 +41,9 @@ impl Followed {
 pub(super) fn badge(report: &Report) -> (Tone, &'static str) {
     match report.status() {
         Status::Optimal => (Tone::Good, "Proved optimal"),
+        Status::Feasible if report.held_out.iter().any(|own| !own.assessment.violations.is_empty()) => {
+            (Tone::Bad, "Breaks a limit on a second check")
+        }
         Status::Feasible if report.search.is_none() => (Tone::Plain, "Obeys every rule"),
         Status::Feasible => (Tone::Plain, "Obeys every rule, not proved optimal"),
         Status::Violated => (Tone::Bad, "Breaks a rule"),

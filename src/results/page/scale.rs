@@ -8,7 +8,7 @@ use crate::results::words::{digits, number};
 pub(super) struct Scale {
     low: f64,
     high: f64,
-    is_logarithmic: bool,
+    pub is_logarithmic: bool,
     pub ticks: Vec<(f64, String)>,
 }
 

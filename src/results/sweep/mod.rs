@@ -50,6 +50,8 @@ pub(crate) struct Measures {
     /// That of the first point.
     pub model: Option<Arc<Model>>,
     goals: IndexSet<String>,
+    /// What the runs cover, in words.
+    periods: IndexSet<String>,
     /// The outcomes that are one number, with their captions.
     pub(super) outcomes: IndexMap<String, String>,
 }
@@ -71,6 +73,7 @@ impl Measures {
         Self {
             model: None,
             goals: model.goal.iter().map(|goal| goal.text.clone()).collect(),
+            periods: [super::page::scale::period(&model.calendar, 0, model.steps() - 1)].into(),
             outcomes: single.map(|own| (own.name.clone(), own.caption())).collect(),
         }
     }
@@ -78,6 +81,7 @@ impl Measures {
     pub fn extend(&mut self, other: Self) {
         self.model = self.model.take().or(other.model);
         self.goals.extend(other.goals);
+        self.periods.extend(other.periods);
         self.outcomes.extend(other.outcomes);
     }
 
@@ -152,6 +156,16 @@ impl Sweep {
         let unfinished = self.points.iter().filter(|point| !point.is_finished()).count();
         if unfinished > 0 {
             self.warnings.push(format!("the sweep was interrupted with {unfinished} points unfinished; with --out, --resume goes on from here"));
+        }
+        let cut_short = self.points.iter().filter(|point| point.is_cut_short()).count();
+        if cut_short > 0 {
+            let points = super::words::count(cut_short, "point");
+            self.warnings.push(format!(
+                "at {points} the search ran out of time or memory, so differences may come from that alone"
+            ));
+        }
+        if let [Some(first), Some(second)] = [0, 1].map(|at| self.measures.periods.get_index(at)) {
+            self.warnings.push(format!("the points cover different periods, such as {first} and {second}, so their totals are not like for like"));
         }
         self.warnings.extend(self.influences.iter().filter(|own| own.is_idle).map(|own| {
             format!("`{}` makes no difference to any result or plan", self.grid.axes[own.axis].heading)

@@ -134,7 +134,7 @@ impl Search<'_> {
         if draws.len() < 2 * FEW_DRAWS || plans > 4 * PLANS[0] as usize {
             return self.explore(plain, plans).swap_remove(0);
         }
-        let judge = self.judge.on(draws.at(&draws.split(FEW_DRAWS, self.control.seed)[0]));
+        let judge = self.judge.on(draws.sample(FEW_DRAWS, self.control.seed).0);
         // What is found on a few draws is no figure of the goal.
         let quiet = Control { progress: &|_, _| {}, ..*self.control };
         let (space, random, first) = (Space::new(model), self.random.clone(), budget(&judge));

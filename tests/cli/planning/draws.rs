@@ -103,3 +103,58 @@ fn a_faulty_table_of_draws_is_refused_by_name() {
     let negative = folder.write("draws.csv", "rate\n1\n-1\n").json(&["simulate", ".", "--draws=draws.csv"]);
     assert_mentions(&negative["violations"].to_string(), &["X[young] goes negative in day 1 of draw 2"]);
 }
+
+fn linear() -> Folder {
+    crate::support::scenario(
+        "difference",
+        1,
+        "
+        dimensions.level = ['off', 'on']
+        parameters.x = { prior = 'uniform(0, 10)' }
+        compartments.I = 1
+        levers.rule.choose = 'level'
+        outcomes.cost = 'x + total(rule == \"on\")'
+        goal.minimize = 'cost'",
+    )
+}
+
+#[test]
+fn the_draws_that_a_search_uses_stand_for_them_all_whatever_their_weights() {
+    let folder = linear();
+    let light: String = (0..400).map(|at| if at < 40 { "1,5\n" } else { "0,0.5\n" }).collect();
+    folder.write("draws.csv", format!("x,weight\n{light}10,620\n"));
+    for seed in 0..5 {
+        let result =
+            folder.json(&["solve", ".", "--draws=draws.csv", "--search-draws=50", &format!("--seed={seed}")]);
+        assert_close(&result["value"], 6.4, 0.02, seed);
+        assert_eq!((&result["draws"], &result["held_out"]["draws"]), (&50.into(), &351.into()));
+    }
+}
+
+#[test]
+fn a_limit_that_breaks_on_the_other_draws_leads_the_report() {
+    let folder = linear();
+    folder.write("fitted/draws.csv", format!("x\n{}9", "1\n".repeat(400)));
+    folder.json(&[
+        "solve",
+        ".",
+        "--draws=fitted",
+        "--search-draws=2",
+        "--set=goal.subject_to.cap=cost <= 5",
+        "--out=out",
+    ]);
+    assert_mentions(
+        &folder.read("out/report.html"),
+        &["answer bad", "Breaks a limit on a second check", "On the draws searched, it"],
+    );
+}
+
+#[test]
+fn a_value_that_is_not_the_one_meant_is_warned_of() {
+    let folder = linear();
+    folder.write("draws.csv", "x\n1");
+    let warnings = |flags: &[&str]| folder.json(&[&["solve", "."], flags].concat())["warnings"].to_string();
+    assert_mentions(&warnings(&[]), &["the median of the prior stands in for `x`"]);
+    assert_mentions(&warnings(&["--draws=draws.csv", "--set=x=3"]), &["the draws give `x`"]);
+    assert_eq!([warnings(&["--draws=draws.csv"]), warnings(&["--set=x=3"])], ["[]", "[]"]);
+}

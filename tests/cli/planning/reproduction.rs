@@ -118,3 +118,19 @@ fn the_end_state_has_one_number_for_groups_that_infect_each_other() {
     assert_close(&number("mixing=1"), 1.5, 1e-12, "linked");
     assert_close(&number("mixing=[[1, 0], [0, 2]]")["a"], 0.75, 1e-12, "apart");
 }
+
+#[test]
+fn what_the_infected_shed_is_not_counted_among_them() {
+    let folder = crate::support::scenario(
+        "rk4",
+        5,
+        "
+        compartments = { S = 9960, I = 40, W = 40000 }
+        flows.new = { from = 'S', to = 'I', rate = 'W / 1e7', infection = true }
+        flows.recovery = { from = 'I', rate = 0.5 }
+        flows.shedding = { to = 'W', amount = '1000 * I' }
+        flows.decay = { from = 'W', rate = 1 }",
+    );
+    let left = &folder.json(&["simulate", "."])["end_state"];
+    assert_eq!(left["prevalence"], left["compartments"]["I"]);
+}

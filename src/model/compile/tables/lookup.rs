@@ -277,7 +277,10 @@ impl<'a> Lookup<'a> {
         keys: &[(usize, usize)],
         columns: Vec<(usize, Place)>,
     ) -> Result<Grid<'t>> {
-        let mut rows: Vec<(&Row, Place)> = records.rows.iter().map(|row| (*row, Place::default())).collect();
+        let dates = self.timing.zip(keys.iter().find(|key| self.axes[key.0].is_none()).map(|key| key.1));
+        let is_kept = |row: &&Row| dates.is_none_or(|(_, column)| !row.is_undated_footer(column));
+        let kept: Vec<&Row> = records.rows.iter().copied().filter(is_kept).collect();
+        let mut rows: Vec<(&Row, Place)> = kept.iter().map(|row| (*row, Place::default())).collect();
         let mut strangers = Vec::new();
         for &(depth, column) in keys {
             let Some(dimension) = self.dimension(depth) else { continue };
@@ -292,13 +295,9 @@ impl<'a> Lookup<'a> {
                 }
             }
         }
-        if let Some((timing, &(_, column))) =
-            self.timing.zip(keys.iter().find(|key| self.axes[key.0].is_none()))
-        {
-            rows.retain(|(row, _)| !row.is_total(column));
+        if let Some((timing, column)) = dates {
             // From all the rows, since any of them may show whether the day or the month comes first.
-            let dated: Vec<&Row> = records.rows.iter().copied().filter(|row| !row.is_total(column)).collect();
-            let mut days = dated.iter().zip(timing.days_down(records, &dated, column)?);
+            let mut days = kept.iter().zip(timing.days_down(records, &kept, column)?);
             for (row, place) in &mut rows {
                 place.day = days.find(|(own, _)| std::ptr::eq(**own, *row)).map_or(0, |(_, day)| day);
             }
