@@ -7,6 +7,7 @@ mod arrays;
 mod commands;
 mod compare;
 mod data;
+mod durability;
 mod errors;
 mod examples;
 mod export;
