@@ -186,7 +186,11 @@ pub(crate) fn run(
 }
 
 pub(super) fn explain(model: &Model, fault: &Fault, step: Option<usize>) -> Error {
-    let node = &model.graph[fault.node];
+    // What arose inside a step is found in its sum over the step, which the user did not write.
+    let node = match model.graph[fault.node].op {
+        Op::Integral(inner) | Op::StepMean(inner) | Op::AtEnd(inner) => &model.graph[inner],
+        _ => &model.graph[fault.node],
+    };
     let labels = model.labels(&node.shape, fault.element).join(", ");
     let what = match node.op {
         Op::Count(..) => "is a negative flow, or one of too many people to count",

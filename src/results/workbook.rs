@@ -12,11 +12,23 @@ use crate::output::Written;
 const MAX_ROWS: u32 = 1_048_576;
 const MAX_COLUMNS: usize = 16_384;
 const MAX_TEXT: usize = 32_767;
+/// A table with more cells than this goes through a temporary file, to save memory.
+const MAX_CELLS_HELD: usize = 1_000_000;
+
+struct Tally(usize);
+
+impl Rows for Tally {
+    fn add(&mut self, cells: &mut dyn Iterator<Item = Cell>) -> Written {
+        self.0 += cells.count();
+        if self.0 > MAX_CELLS_HELD { Err("too many to hold".into()) } else { Ok(()) }
+    }
+}
 
 /// One table's sheets: a table that outgrows a sheet goes on in another.
 struct Sheets<'a> {
     workbook: &'a mut Workbook,
     name: &'static str,
+    is_held: bool,
     headings: Vec<String>,
     sheets: usize,
     next_row: u32,
@@ -28,8 +40,11 @@ impl Sheets<'_> {
         self.sheets += 1;
         let name =
             if self.sheets == 1 { self.name.to_owned() } else { format!("{} {}", self.name, self.sheets) };
-        let sheet =
-            self.workbook.add_worksheet_with_constant_memory()?.set_name(name)?.set_freeze_panes(1, 0)?;
+        let sheet = match self.is_held {
+            true => self.workbook.add_worksheet(),
+            false => self.workbook.add_worksheet_with_constant_memory()?,
+        };
+        sheet.set_name(name)?.set_freeze_panes(1, 0)?;
         for (column, heading) in (0..).zip(&self.headings) {
             let is_prose = matches!(heading.as_str(), "summary" | "warning");
             sheet.set_column_width(
@@ -104,6 +119,13 @@ fn fields(path: &str, value: &Value, rows: &mut dyn Rows) -> Written {
 }
 
 pub(super) fn build(result: &dyn Publish) -> Result<Vec<u8>> {
+    // The library panics if it cannot write its temporary file, and the result must still be printed.
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| assemble(result))).unwrap_or_else(|_| {
+        Err(Error::other("cannot make the workbook").hint("check that the temporary folder has room"))
+    })
+}
+
+fn assemble(result: &dyn Publish) -> Result<Vec<u8>> {
     let (mut workbook, json) = (Workbook::new(), result.json());
     let summary = Table::view("summary", |rows| {
         let title = json["title"].as_str().map(str::to_owned);
@@ -121,6 +143,7 @@ pub(super) fn build(result: &dyn Publish) -> Result<Vec<u8>> {
         (table.fill)(&mut Sheets {
             workbook: &mut workbook,
             name,
+            is_held: (table.fill)(&mut Tally(0)).is_ok(),
             headings: Vec::new(),
             sheets: 0,
             next_row: 0,

@@ -69,6 +69,7 @@ fn a_write_that_fails_leaves_the_earlier_results_and_still_prints_the_new() {
         .unwrap());
     assert_eq!(run.code(), 1, "{}", run.err());
     assert_mentions(&run.err(), &["cannot write out/trajectory.csv"]);
+    assert!(!run.err().contains("panic"), "{}", run.err());
     assert_mentions(&run.out(), &["cases"]);
     assert!(finished(&folder.path("out")) == earlier);
     assert_eq!(std::fs::read_dir(folder.path("out")).unwrap().count(), earlier.len());

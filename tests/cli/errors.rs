@@ -104,3 +104,12 @@ fn what_is_absent_is_named() {
     let aimless = Folder::with(&SIR.replace("minimize = \"cases\"", ""));
     assert_mentions(&aimless.refusal(&["solve", "."]), &["there is no goal"]);
 }
+
+#[test]
+fn a_breakdown_inside_a_step_names_the_expression_and_the_step() {
+    let body =
+        "compartments.I = 1\nflows.growth = { to = 'I', amount = 1 }\noutcomes.y = 'total(log(3.5 - I))'";
+    let message = crate::support::scenario("rk4", 5, body).refusal(&["simulate", "."]);
+    assert_mentions(&message, &["in step 3", "keep its argument in range"]);
+    assert_eq!(underlined(&message), "log(3.5 - I)");
+}

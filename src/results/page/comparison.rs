@@ -5,9 +5,9 @@ use maud::{Markup, html};
 use super::chart::Ink;
 use super::course::{self, Course};
 use super::list::{cell, code, figure, flagged, table, text};
-use super::{Section, Tone, background, figures, levers, plan};
+use super::{Section, Tone, background, figures, plan};
 use crate::results::comparison::Comparison;
-use crate::results::words::{change, number, share, signed};
+use crate::results::words::{change, count, number, share, signed};
 
 fn outcomes(comparison: &Comparison) -> Markup {
     let entries = &comparison.entries;
@@ -41,12 +41,12 @@ fn differences(comparison: &Comparison) -> Markup {
         })
     });
     let table =
-        table(["Plan", "Outcome", "Difference", "Change", "Central 90%", "Draws in which it is lower"], rows);
+        table(["Plan", "Outcome", "Difference", "Change", "Central 90%", "How often it is lower"], rows);
     html! {
         @if !table.0.is_empty() {
             p.note {
                 "Each plan, less " (first.name) "."
-                @if let Some(draws) = &first.report.model.draws { " Differences are taken within each of the same " (number(draws.len() as f64)) " draws." }
+                @if let Some(draws) = &first.report.model.draws { " Differences are taken within each of the same " (count(draws.len(), first.report.model.draw_noun())) "." }
             }
             (table)
         }
@@ -84,7 +84,7 @@ fn parts(comparison: &Comparison) -> [Section; 6] {
         @for entry in entries { @if let Some(plan) = &entry.report.plan {
             .entry {
                 h3.name { (entry.name) }
-                (levers::draw(&entry.report.model, &[(&entry.name, plan)]))
+                (super::triggers::draw(&entry.report, &[(&entry.name, plan)]))
                 (figures::limits(&entry.report))
                 (figures::violations(&entry.report))
             }

@@ -105,8 +105,8 @@ pub(super) fn main(model: &Model, courses: &[Course]) -> Markup {
             (gallery(all, false))
             @if let Some(draws) = &model.draws {
                 p.note {
-                    "Lines are means over the draws. Bands hold the central 90%, and darker ones the central 50%"
-                    @if draws.len() > MAX_DRAWS { ", in a sample of the draws" } "."
+                    "Lines are means over the " (model.draw_noun()) "s. Bands hold the central 90%, and darker ones the central 50%"
+                    @if draws.len() > MAX_DRAWS { ", in a sample of them" } "."
                 }
             }
             @if has_parts {
