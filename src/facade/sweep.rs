@@ -44,8 +44,10 @@ pub struct SweepOptions {
     /// Take from that folder the points that it holds.
     pub resume: bool,
     /// Called with the number of points that are finished, and the number in all.
-    pub progress: Option<Arc<dyn Fn((usize, usize)) + Send + Sync>>,
+    pub progress: Option<Tell>,
 }
+
+type Tell = Arc<dyn Fn((usize, usize)) + Send + Sync>;
 
 impl SweepOptions {
     pub(crate) fn grid(&self) -> Result<Grid> {
@@ -256,10 +258,8 @@ impl Scenario {
             }
             scenario.read_beside(&model, options, &mut files)?;
             let (command, search) = (options.command(&model), &options.search);
-            let (inputs, version): (Vec<&String>, _) =
-                (files.hashes.values().collect(), env!("CARGO_PKG_VERSION"));
+            let inputs: Vec<&String> = files.hashes.values().collect();
             let all = json!([
-                version,
                 command,
                 scenario.variants,
                 scenario.settings,
@@ -292,7 +292,7 @@ impl Scenario {
     fn keep_plan(&self, grid: &Grid, options: &Options, at: usize, origin: &Point) -> Result<Kept> {
         let scenario = self.at_point(grid, at)?;
         let (model, _) = scenario.ready(options)?;
-        let (model, _) = super::split_draws(model, options)?;
+        let (model, _) = super::search::split_draws(model, options)?;
         let plan = plan_file::of_result(&model, "the plan", &json!(origin.plan), model.steps())?;
         let assessment = assess_on(&model, &plan, Evaluator::of(&model))?;
         Ok(Kept { value: assessment.value, holds: assessment.violations.is_empty() })

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Options, Scenario, split_draws};
+use super::search::split_draws;
+use super::{Options, Scenario};
 use crate::error::Result;
 use crate::model::Model;
 use crate::results::Report;

@@ -28,6 +28,7 @@ mod settings;
 mod size_limits;
 mod stochastic;
 mod stopping;
+mod stored;
 mod support;
 mod sweep;
 mod tables;

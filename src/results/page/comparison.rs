@@ -7,7 +7,7 @@ use super::course::{self, Course};
 use super::list::{cell, code, figure, flagged, table, text};
 use super::{Section, Tone, background, figures, plan};
 use crate::results::comparison::Comparison;
-use crate::results::words::{change, count, number, share, signed};
+use crate::results::words::{change, count, share, signed};
 
 fn outcomes(comparison: &Comparison) -> Markup {
     let entries = &comparison.entries;
