@@ -29,8 +29,8 @@ fn a_plan_a_state_and_draws_of_format_1_give_what_they_gave() {
     }
     let flags = ["simulate", ".", "--plan=plan.csv", "--set=first=1", "--state=trajectory.csv"];
     assert_eq!(folder.json(&flags)["value"], 230.0);
-    let result = folder.json(&["simulate", ".", "--draws=draws.csv", "--set=outcomes.growth=growth"]);
-    assert_close(&result["outcomes"]["growth"], 2.102726033, 1e-9, "the mean of the four draws");
+    let result = folder.json(&["simulate", ".", "--draws=draws.csv", "--set=outcomes.rate=growth"]);
+    assert_close(&result["outcomes"]["rate"], 2.102726033, 1e-9, "the mean of the four draws");
 }
 
 #[test]
