@@ -3,7 +3,7 @@
 from . import _native
 from ._errors import Error, InputError, Interrupted, ResultWarning
 from ._progress import Progress
-from ._results import Backtest, Check, Comparison, Fit, Report, Result, Sweep
+from ._results import Backtest, Check, Comparison, Export, Fit, Report, Result, Sweep
 from ._scenario import Scenario
 
 __version__ = _native.VERSION
@@ -13,6 +13,7 @@ __all__ = [
     "Check",
     "Comparison",
     "Error",
+    "Export",
     "Fit",
     "InputError",
     "Interrupted",

@@ -46,6 +46,10 @@ class Check(Summary):
     """A valid scenario's size and structure, and how `solve` would go about it."""
 
 
+class Export(Summary):
+    """The files that were written for another solver, and the size of the model in them."""
+
+
 class Result(Summary):
     """It has tables and a report, which a notebook shows."""
 
@@ -72,8 +76,9 @@ class Result(Summary):
         self._answer.write_workbook(file)
 
     def _repr_html_(self) -> str:
+        # With no base of its own, a link within the page would load the notebook into the frame.
+        page = html.escape(self.to_html().replace("<head>", '<head><base href="about:srcdoc">', 1))
         # Without `allow-same-origin`, the page can neither reach the notebook nor restyle it.
-        page = html.escape(self.to_html())
         return (
             f'<iframe title="Report" sandbox="allow-scripts" style="{FRAME_STYLE}" srcdoc="{page}"></iframe>'
         )
@@ -202,3 +207,13 @@ class Sweep(Result):
 
 class Comparison(Result):
     """Plans side by side, on the same draws."""
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """A row for each plan and outcome, with its value and its difference from the first plan's."""
+        return self.table("comparison")
+
+    @property
+    def plans(self) -> pd.DataFrame:
+        """The rows of each plan."""
+        return self.table("plans")

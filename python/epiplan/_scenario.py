@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import operator
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from . import _native, _toml
 from ._cluster import Executor
+from ._errors import InputError
 from ._inputs import File, Inputs, Plan, Table, When, absolute, when
 from ._job import run
 from ._options import FitOptions, RunOptions, SearchOptions, request
 from ._progress import Listener
-from ._results import Backtest, Check, Fit, Report, Sweep
+from ._results import Backtest, Check, Comparison, Export, Fit, Report, Sweep
 
 
 class Scenario:
@@ -61,13 +64,18 @@ class Scenario:
         """Takes a copy of each table in place of the file of its name."""
         inputs = Inputs(self._setup)
         for name, table in tables.items():
-            inputs.keep(name, table, stands_in=True)
+            inputs.keep(os.fspath(name), table, stands_in=True)
         return Scenario(inputs.setup)
 
     def draws(self, draws: File | Table | Fit) -> Scenario:
         """Judges plans on these parameter draws, which have a row each."""
         inputs = Inputs(self._setup)
         return Scenario(inputs.change([("draws", inputs.draws(draws))]))
+
+    def runs(self, count: int) -> Scenario:
+        """Runs a stochastic model this many times. The runs count as draws."""
+        # The library says what the range is, if the count is one that it can read.
+        return Scenario(Inputs(self._setup).change([("runs", min(max(operator.index(count), 0), 2**31))]))
 
     def state(self, state: File | Table) -> Scenario:
         """Starts the decisions from these compartments, laid out as a trajectory is."""
@@ -165,3 +173,32 @@ class Scenario:
             "resume": resume,
         }
         return run(Sweep, inputs.setup, request("sweep", options, SearchOptions, **own), progress, executor)
+
+    def compare(
+        self,
+        plans: Mapping[str, Plan | None] | Sequence[str],
+        *,
+        progress: bool | Listener | None = None,
+        **options: Unpack[SearchOptions],
+    ) -> Comparison:
+        """Runs plans on the same draws, and takes their differences from the first, or one from the baseline.
+
+        A dict names plans that are at hand; `None` is the baseline. A list holds what the command line takes:
+        `baseline`, `best`, a variant to solve, a saved plan's path, or `PLAN@VARIANT`.
+        """
+        inputs = Inputs(self._setup)
+        own: dict[str, Any]
+        if isinstance(plans, Mapping):
+            own = {"named": [(str(name), inputs.plan(str(name), plan)) for name, plan in plans.items()]}
+        elif isinstance(plans, list | tuple) and all(isinstance(plan, str | os.PathLike) for plan in plans):
+            own = {"plans": [os.fspath(plan) for plan in plans]}
+        else:
+            raise InputError('`plans` must be a list of texts, or a dict as in {"ours": report, "none": None}')
+        return run(Comparison, inputs.setup, request("compare", options, SearchOptions, **own), progress)
+
+    def export(
+        self, file: File, formulation: Literal["steps", "plans"] = "steps", **options: Unpack[RunOptions]
+    ) -> Export:
+        """Writes the optimisation model for another solver. The file's name ends with .nl, .lp or .mps."""
+        own = {"file": absolute(file), "formulation": formulation}
+        return run(Export, self._setup, request("export", options, RunOptions, **own))

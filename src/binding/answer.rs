@@ -8,7 +8,6 @@ use jiff::civil::date;
 
 use crate::error::{Error, Result};
 use crate::output::Written;
-use crate::results::Check;
 use crate::results::publish::{self, Publish};
 use crate::results::table::{Cell, Rows};
 use crate::workers;
@@ -19,7 +18,7 @@ pub struct Answer {
     pub json: String,
     /// As the command line prints it.
     pub summary: String,
-    /// `None` for a check.
+    /// `None` for a check and for an export.
     result: Option<Box<dyn Publish + Send>>,
 }
 
@@ -45,12 +44,13 @@ impl Answer {
         }
     }
 
-    pub(super) fn of_check(check: Check) -> Self {
-        Self { json: check.to_json(), summary: check.to_string(), result: None }
+    /// For a result that has no tables and no report.
+    pub(super) fn brief(json: String, summary: impl Display) -> Self {
+        Self { json, summary: summary.to_string(), result: None }
     }
 
     fn result(&self) -> Result<&(dyn Publish + Send)> {
-        self.result.as_deref().ok_or_else(|| Error::other("a check has no tables and no report"))
+        self.result.as_deref().ok_or_else(|| Error::other("this result has no tables and no report"))
     }
 
     /// The names of its tables.

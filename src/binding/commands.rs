@@ -12,10 +12,12 @@ use super::request::{Request, TEXT};
 use super::setup::Opened;
 use super::{Answer, decode, encode};
 use crate::error::{Error, Result};
+use crate::facade::compare::MAX_PLANS;
 use crate::fit::backtest::Tried;
 use crate::fit::samplers::tasks::{Done, Elsewhere, Task};
+use crate::results::comparison::Entry;
 use crate::solve::control::Stop;
-use crate::{Backtest, Fit, FitOptions, Options, Progress, ReplanOptions, Sweep, SweepOptions};
+use crate::{Backtest, Comparison, Fit, FitOptions, Options, Progress, ReplanOptions, Sweep, SweepOptions};
 
 pub(super) struct Errand<'a> {
     opened: Opened,
@@ -33,17 +35,19 @@ impl<'a> Errand<'a> {
     pub fn run(&self) -> Result<Answer> {
         let (scenario, request) = (&self.opened.scenario, &self.request);
         match request.command() {
-            "check" => scenario.check().map(Answer::of_check),
+            "check" => scenario.check().map(|check| Answer::brief(check.to_json(), check)),
+            "export" => {
+                let file: PathBuf = request.required("file", TEXT)?;
+                let formulation = request.required::<String>("formulation", TEXT)?.parse()?;
+                let export = scenario.export(file, formulation, &request.search()?)?;
+                Ok(Answer::brief(export.to_json(), export))
+            }
             "simulate" => {
                 let plan: Option<PathBuf> = request.get("plan", TEXT)?;
                 scenario.simulate(plan.as_deref(), &request.search()?).map(Answer::of)
             }
-            "solve" => {
-                let progress = self.teller(|own: Progress| {
-                    (crate::cli::progress::describe(own), [own.value, own.bound, own.gap])
-                });
-                scenario.solve(&Options { progress, ..request.search()? }).map(Answer::of)
-            }
+            "solve" => scenario.solve(&self.search_options()?).map(Answer::of),
+            "compare" => self.compare().map(Answer::of),
             "replan" => {
                 let progress = self.teller(|step| line(format!("planning step {step}")));
                 scenario.replan(&ReplanOptions { progress, ..request.replan()? }).map(Answer::of)
@@ -78,6 +82,37 @@ impl<'a> Errand<'a> {
         };
         self.packed.get_or_init(pack).clone()?;
         self.desk.hand_out(tasks, stopped, receive)
+    }
+
+    fn search_options(&self) -> Result<Options> {
+        let progress = self
+            .teller(|own: Progress| (crate::cli::progress::describe(own), [own.value, own.bound, own.gap]));
+        Ok(Options { progress, ..self.request.search()? })
+    }
+
+    /// Of plans as the command line names them, or else of plans that the caller has named, which may be in memory.
+    fn compare(&self) -> Result<Comparison> {
+        let (scenario, options) = (&self.opened.scenario, self.search_options()?);
+        if let Some(plans) =
+            self.request.get::<Vec<String>>("plans", "a list of texts, or a dict of plans")?
+        {
+            return scenario.compare(&plans, &options);
+        }
+        let mut plans: Vec<(String, Option<PathBuf>)> = self.request.required("named", "names with plans")?;
+        if !(1..=MAX_PLANS).contains(&plans.len()) {
+            return Err(Error::input(format!("a comparison takes from 1 to {MAX_PLANS} plans")));
+        }
+        if plans.len() == 1 {
+            plans.insert(0, ("baseline".into(), None));
+        }
+        let run = |(name, plan): (String, Option<PathBuf>)| {
+            let report = scenario.simulate(plan.as_deref(), &options).map_err(|error| error.about(&name))?;
+            Ok(Entry { name, report: Arc::new(report) })
+        };
+        let mut comparison =
+            scenario.side_by_side(plans.into_iter().map(run).collect::<Result<_>>()?, &options)?;
+        comparison.seconds = self.started.elapsed().as_secs_f64();
+        Ok(comparison)
     }
 
     fn fit_options(&self) -> Result<FitOptions> {

@@ -18,6 +18,7 @@ enum Change {
     Set(String, String),
     Data(PathBuf),
     Draws(PathBuf),
+    Runs(usize),
     State(PathBuf),
 }
 
@@ -74,6 +75,7 @@ impl Setup {
             Change::Set(name, value) => scenario.set(name, value),
             Change::Data(folder) => scenario.data(folder),
             Change::Draws(file) => scenario.draws(file),
+            Change::Runs(count) => scenario.runs(*count),
             Change::State(file) => scenario.state(file),
         })?;
         Ok(Opened { scenario, setup: self, memory })

@@ -24,8 +24,8 @@ use std::path::{Path, PathBuf};
 pub(crate) use programme::Programme;
 
 use crate::error::{Error, Result};
-use crate::model::Model;
 use crate::model::plan::Plan;
+use crate::model::{Model, Stepping};
 use crate::output::{Output, Written, write_all};
 use crate::solve::{self, control::Control};
 
@@ -88,7 +88,11 @@ pub(crate) fn formulate<'m>(
     control: &Control,
 ) -> Result<Programme<'m>> {
     solve::goal(model)?;
-    model.require_smooth("export", "use `method = \"rk4\"` and a lever without a trigger, or `solve`")?;
+    let hint = match model.stepping {
+        Stepping::Stochastic | Stepping::Adaptive => "export its twin, with `--set time.method=rk4`",
+        _ => "export the choice of a calendar, with `--set levers.NAME.trigger=false`",
+    };
+    model.require_smooth("export", hint)?;
     match formulation {
         Formulation::Plans => selection::programme(model, control),
         Formulation::Steps => {

@@ -86,3 +86,21 @@ fn requests_that_cannot_be_met_are_refused() {
     let aimless = scenario("difference", 4, &GROWTH.replace("goal.minimize", "outcomes.cases"));
     assert_mentions(&aimless.refusal(&["export", ".", "--to", "a.nl"]), &["there is no goal"]);
 }
+
+#[test]
+fn chance_adaptive_substeps_and_triggers_are_refused_by_name_with_a_way_round() {
+    let (folder, alert) = (Folder::new(), example("alert-levels"));
+    let (calendar, rk4) = ("--set=levers.alert.trigger=false", "--set=time.method=rk4");
+    let export = |flags: &[&'static str]| [&["export", &alert, "--set=time.steps=14"], flags].concat();
+    for (flags, parts) in [
+        (&[calendar][..], ["is stochastic", "time.method=rk4"]),
+        (&[calendar, "--set=time.method=adaptive"], ["adaptive substeps", "time.method=rk4"]),
+        (&[rk4], ["has a trigger", "trigger=false"]),
+    ] {
+        for to in [&["--to=a.nl"][..], &["--to=a.mps"], &["--to=a.lp", "--formulation=plans"]] {
+            assert_mentions(&folder.refusal(&export(&[flags, to].concat())), &parts);
+        }
+    }
+    assert_eq!(folder.path("").read_dir().unwrap().count(), 0);
+    assert_eq!(folder.json(&export(&[calendar, rk4, "--to=a.nl"]))["files"][0], "a.nl");
+}

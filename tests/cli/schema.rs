@@ -17,7 +17,7 @@ compartments = { S = 1 }
 "#;
 
 /// Each definition of the schema that has keys, the path to a table of that kind, and what such a table needs.
-const TABLES: [(&str, &str, &str); 16] = [
+const TABLES: [(&str, &str, &str); 17] = [
     ("time", "time", "steps = 3, method = 'difference'"),
     ("listed_dimension", "dimensions.x", "labels = ['a']"),
     ("dimension_from_file", "dimensions.x", "file = 'data.csv'"),
@@ -28,6 +28,7 @@ const TABLES: [(&str, &str, &str); 16] = [
     ("compartment", "compartments.X", "initial = 1"),
     ("flow", "flows.x", "from = 'S', rate = 0.1"),
     ("levels", "levers.x", "choose = 'level'"),
+    ("trigger", "levers.x.trigger", "signal = 'S', on = 1"),
     ("dial", "levers.x", "between = [0, 1]"),
     ("allocation", "levers.x", "share = 1"),
     ("goal", "goal", "minimize = 'final(S)'"),
@@ -59,6 +60,7 @@ fn reply(path: &str, needs: &str, entry: &str) -> String {
         Some((owner @ "parameters.y", key)) => {
             format!("{owner} = {{ over = 'age', file = 'ages.csv', {key} = {{ {table} }} }}")
         }
+        Some((owner @ "levers.x", key)) => format!("{owner} = {{ choose = 'level', {key} = {{ {table} }} }}"),
         _ if path.is_empty() => entry.to_owned(),
         _ => format!("{path} = {{ {table} }}"),
     };

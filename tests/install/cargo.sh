@@ -22,7 +22,7 @@ for unneeded in bench python tests; do
 done
 
 cargo install --locked --root from-crate --path crate "$@"
-cargo install --locked --root from-git --git "file://$scratch/clone" --branch under-test epiplan "$@"
+cargo install --locked --root from-git --git "file://$scratch/clone" --branch under-test "$@"
 rm -rf clone crate packaged
 
 for root in from-crate from-git; do
