@@ -1,10 +1,12 @@
 """Work that is handed out gives what one process gives."""
 
+import itertools
 import multiprocessing
 import os
-import re
 import shutil
+import signal
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 
@@ -18,24 +20,30 @@ def executed(client):
     return dict(client.run(lambda dask_worker: (os.getpid(), dask_worker.state.executed_count)).values())
 
 
-class Killer:
-    """A listener that kills a worker, once both have done some of the tasks."""
+@contextmanager
+def losing_a_worker(dask):
+    """One of the two workers is killed in its third task, and the other must be left some to do."""
 
-    def __init__(self, dask):
-        self.dask, self.before, self.at = dask, executed(dask.client), None
+    def doom():
+        import epiplan._cluster
 
-    def __call__(self, progress):
-        if self.at is None and re.search(r"\d+ of \d+", progress.text):
-            counts = executed(self.dask.client)
-            if all(counts[pid] >= self.before[pid] + 2 for pid in self.before):
-                self.dask.stop(min(counts))
-                self.at, self.survivor = progress.text, max(counts)
-                self.count = counts[self.survivor]
+        work, count = epiplan._cluster.work, itertools.count(1)
 
-    def assert_it_was_midway(self):
-        assert self.at is not None
-        assert executed(self.dask.client).keys() == {self.survivor}
-        assert executed(self.dask.client)[self.survivor] >= self.count + 3, self.at
+        def fatal(task, parcel):
+            if next(count) == 3:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return work(task, parcel)
+
+        epiplan._cluster.work = fatal
+        return os.getpid()
+
+    before, address = executed(dask.client), min(dask.client.nthreads())
+    victim = dask.client.run(doom, workers=[address])[address]
+    yield
+    assert dask.processes[victim].wait(10) == -signal.SIGKILL
+    dask.stop(victim)
+    [(survivor, count)] = executed(dask.client).items()
+    assert count >= before[survivor] + 3
 
 
 def test_a_fit_and_a_sweep_on_dask_equal_those_of_one_process(dask, example, timeless):
@@ -56,18 +64,29 @@ def test_a_fit_and_a_sweep_on_dask_equal_those_of_one_process(dask, example, tim
 
 
 def test_a_fit_outlives_a_killed_worker(dask, flu, timeless):
-    flu, killer = flu.set({"fit.generations": 8}), Killer(dask)
-    there, here = flu.fit(executor=dask.client, progress=killer), flu.fit()
-    killer.assert_it_was_midway()
+    flu = flu.set({"fit.generations": 8})
+    with losing_a_worker(dask):
+        there = flu.fit(executor=dask.client)
+    here = flu.fit()
     assert timeless(there) == timeless(here)
     assert there.draws.equals(here.draws)
 
 
 def test_a_sweep_outlives_a_killed_worker(dask, example, timeless):
-    france, vary, killer = example("france-regions").set(weeks=12), {"budget": "4..8:0.1"}, Killer(dask)
-    there = france.sweep(vary, executor=dask.client, progress=killer)
-    killer.assert_it_was_midway()
+    france, vary = example("france-regions").set(weeks=6), {"budget": "3..6:0.1"}
+    with losing_a_worker(dask):
+        there = france.sweep(vary, executor=dask.client)
     assert timeless(there) == timeless(france.sweep(vary))
+
+
+def test_runs_by_chance_are_the_same_on_any_executor(example, flu, timeless):
+    alert = example("alert-levels").variant("announced").set({"time.steps": 40}).runs(9)
+    flu = flu.set({"time.method": "stochastic", "fit.particles": 70, "fit.generations": 2})
+    with ThreadPoolExecutor(2) as pool:
+        there = alert.sweep({"R0": [2, 3]}, seed=5, executor=pool)
+        assert flu.fit(seed=5, executor=pool).draws.equals(flu.fit(seed=5).draws)
+    assert timeless(there) == timeless(alert.sweep({"R0": [2, 3]}, seed=5))
+    assert not there.points["admissions"].equals(alert.runs(10).sweep({"R0": [2, 3]}, seed=5).points["admissions"])
 
 
 def test_any_executor_takes_fits_and_backtests(flu, timeless):

@@ -72,6 +72,52 @@ def test_a_plan_comes_back_in_any_form(example, tmp_path):
         assert france.simulate(plan).value == report.value
 
 
+def test_runs_and_thresholds_give_the_binarys_result(example, command, timeless):
+    alert = example("alert-levels").set({"time.steps": 60}).runs(8)
+    report = alert.simulate(seed=3)
+    assert timeless(report) == timeless(
+        command("simulate", "alert-levels", "--set=time.steps=60", "--runs=8", "--seed=3")
+    )
+    assert len(report.table("outcomes")) == 8
+    lower = report.plan.assign(value=1.0)
+    assert alert.simulate(report, seed=3).value == report.value < alert.simulate(lower, seed=3).value
+    for count in (0, -1, 10**30):
+        with pytest.raises(epiplan.InputError, match="runs must be from 1 to"):
+            alert.runs(count)
+
+
+def test_plans_are_compared_by_the_binarys_words_or_by_name(example, command, timeless):
+    france = example("france-regions").set(weeks=5)
+    words = france.compare(["baseline", "best", "deaths"])
+    assert timeless(words) == timeless(
+        command("compare", "france-regions", "baseline", "best", "deaths", "--set=weeks=5")
+    )
+    best = france.solve()
+    named = france.compare({"none": None, "ours": best, "frame": best.plan})
+    figures = named.differences.query("outcome == 'infections'").set_index("plan")["difference"]
+    assert figures["ours"] == figures["frame"] == pytest.approx(best.value - france.simulate().value)
+    assert named.plans["plan"].unique().tolist() == ["none", "ours", "frame"]
+    assert france.compare({"ours": best}).plans["plan"].unique().tolist() == ["baseline", "ours"]
+    for plans, message in [
+        ({}, "from 1 to 12"),
+        ("best", "must be a list"),
+        ([best], "must be a list"),
+        ({"ours": best.plan[1:]}, "ours"),
+    ]:
+        with pytest.raises(epiplan.InputError, match=message):
+            france.compare(plans)
+
+
+def test_an_export_is_the_binarys(example, command, tmp_path):
+    for formulation in ("steps", "plans"):
+        example("france-regions").set(weeks=4).export(tmp_path / "ours.lp", formulation)
+        flags = ["--set=weeks=4", f"--formulation={formulation}", f"--to={tmp_path}/its.lp"]
+        command("export", "france-regions", *flags)
+        assert (tmp_path / "ours.lp").read_text() == (tmp_path / "its.lp").read_text()
+    with pytest.raises(epiplan.InputError, match="is stochastic"):
+        example("alert-levels").export(tmp_path / "alert.nl")
+
+
 def test_a_state_starts_the_decisions(example):
     sir = example("sir-lockdown")
     state = pd.DataFrame({"step": 1, "variable": ["S", "I", "R"], "value": [0.5, 0.0, 0.5]})
@@ -103,7 +149,10 @@ def test_a_notebook_gets_the_report_in_a_sandbox(example, tmp_path):
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.feed(report._repr_html_())
     [(tag, attributes)] = tags
-    assert (tag, attributes["sandbox"], attributes["srcdoc"]) == ("iframe", "allow-scripts", report.to_html())
+    assert (tag, attributes["sandbox"]) == ("iframe", "allow-scripts")
+    before, after = attributes["srcdoc"].split('<base href="about:srcdoc">')
+    assert before + after == report.to_html()
+    assert "<svg" in after
     report.write(tmp_path)
     assert (tmp_path / "report.html").read_text() == report.to_html()
     report.write_workbook(tmp_path / "report.xlsx")
