@@ -17,7 +17,7 @@ MAX_CELLS = 10_000_000
 
 
 def rows(name: str, table: Any) -> str:
-    """The table's rows as JSON, under its headings if it has any."""
+    """As JSON: whether the table has headings, and then its rows, under those."""
     frame = _frame(name, table)
     if frame.size > MAX_CELLS:
         raise InputError(f"`{name}` has more than the limit of {MAX_CELLS} cells")
@@ -27,12 +27,16 @@ def rows(name: str, table: Any) -> str:
     # An index that repeats a column is given once.
     index = [own for own in map(frame.index.get_level_values, labels) if not _repeats(own, frame)]
     columns = [*(own.tolist() for own in index), *(own.tolist() for _, own in frame.items())]
-    headings = (
-        [[*(own.name for own in index), *frame.columns]] if index or not _is_plain(frame.columns) else []
-    )
-    return json.dumps(
-        [[_cell(name, value) for value in row] for row in [*headings, *zip(*columns, strict=True)]]
-    )
+    is_headed = bool(index) or not _is_plain(frame.columns)
+    headings = [[*(_heading(own, frame) for own in index), *frame.columns]] if is_headed else []
+    cells = [[_cell(name, value) for value in row] for row in [*headings, *zip(*columns, strict=True)]]
+    return json.dumps([is_headed, cells])
+
+
+def _heading(level: Any, frame: pd.DataFrame) -> Any:
+    """An index of dates needs no name."""
+    is_of_dates = isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
+    return "date" if level.name is None and is_of_dates and "date" not in frame else level.name
 
 
 def _is_plain(index: Any) -> bool:
@@ -73,6 +77,8 @@ def _cell(name: str, value: Any) -> str | float | None:
         return None
     if isinstance(value, np.datetime64):
         return _cell(name, pd.Timestamp(value))
+    if isinstance(value, np.timedelta64):
+        return _cell(name, pd.Timedelta(value))
     if isinstance(value, np.generic) and not isinstance(value, np.longdouble):
         return _cell(name, value.item())
     if isinstance(value, datetime.date):

@@ -30,6 +30,12 @@ def absolute(path: File | None) -> str | None:
     return None if path is None else str(Path(path).absolute())
 
 
+def mapping(name: str, given: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"`{name}` must be a dict, not a {type(given).__name__}")
+    return given
+
+
 def when(moment: When | None) -> str | None:
     if moment is None or isinstance(moment, str):
         return moment

@@ -11,7 +11,7 @@ from typing import Any, Literal, Unpack
 from . import _native, _toml
 from ._cluster import Executor
 from ._errors import InputError
-from ._inputs import File, Inputs, Plan, Table, When, absolute, when
+from ._inputs import File, Inputs, Plan, Table, When, absolute, mapping, when
 from ._job import run
 from ._options import FitOptions, RunOptions, SearchOptions, request
 from ._progress import Listener
@@ -45,7 +45,7 @@ class Scenario:
     def from_dict(cls, scenario: Mapping[str, Any], folder: File = ".") -> Scenario:
         """Takes what the TOML would hold. A `file` may be a table itself, and a list may be an array."""
         inputs = Inputs(_native.Setup())
-        text = _toml.document(scenario, inputs.keep)
+        text = _toml.document(mapping("scenario", scenario), inputs.keep)
         return cls(inputs.setup.load(str(absolute(Path(folder, "<dict>"))), text))
 
     def variant(self, *names: str) -> Scenario:
@@ -54,7 +54,8 @@ class Scenario:
 
     def set(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> Scenario:
         """Sets parameters, or dotted paths into the file, to values such as `from_dict` takes."""
-        return Scenario(Inputs(self._setup).set({**(settings or {}), **parameters}))
+        given = {} if settings is None else mapping("settings", settings)
+        return Scenario(Inputs(self._setup).set({**given, **parameters}))
 
     def data(self, folder: File) -> Scenario:
         """Looks in `folder` first for the files that the scenario names."""
@@ -63,7 +64,7 @@ class Scenario:
     def tables(self, tables: Mapping[str, Table]) -> Scenario:
         """Takes a copy of each table in place of the file of its name."""
         inputs = Inputs(self._setup)
-        for name, table in tables.items():
+        for name, table in mapping("tables", tables).items():
             inputs.keep(os.fspath(name), table, stands_in=True)
         return Scenario(inputs.setup)
 
@@ -164,7 +165,7 @@ class Scenario:
         """Solves at each point of a grid of settings. An executor takes whole points."""
         inputs = Inputs(self._setup)
         own = {
-            "vary": [inputs.axis(name, values) for name, values in vary.items()],
+            "vary": [inputs.axis(name, values) for name, values in mapping("vary", vary).items()],
             "one_at_a_time": one_at_a_time,
             "replan": replan,
             "plan": inputs.plan("plan", plan),

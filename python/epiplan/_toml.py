@@ -35,6 +35,9 @@ def value(own: Any, place: str, keep: Keeper, depth: int = 0) -> str:
         raise InputError(f"`{place.partition('.')[0]}` is nested more deeply than the limit of {MAX_DEPTH}")
     if isinstance(own, str | os.PathLike):
         return _text(os.fspath(own))
+    # NumPy counts a duration as a whole number, of whatever unit it happens to have.
+    if _kind(own) == "m" and not _is_table(place):
+        raise InputError(f"`{place}` cannot be a duration: give a number of steps, or of days for a `period`")
     if isinstance(own, bool):
         return str(own).lower()
     if isinstance(own, numbers.Integral):
@@ -45,23 +48,32 @@ def value(own: Any, place: str, keep: Keeper, depth: int = 0) -> str:
         return own.isoformat()[:10]
     if isinstance(own, list | tuple | range):
         return "[" + ", ".join(value(inner, place, keep, depth + 1) for inner in own) + "]"
-    if place.endswith(".file") and place != "parameters.file" and own is not None:
+    if _is_table(place) and own is not None:
         return _text(keep(place.removesuffix(".file"), own))
     if isinstance(own, Mapping):
         return "{ " + ", ".join(_entry(*entry, f"{place}.", keep, depth + 1) for entry in own.items()) + " }"
-    return value(unwrapped(own, place), place, keep, depth + 1)
+    return value(_unwrapped(own, place), place, keep, depth + 1)
 
 
-def unwrapped(own: Any, place: str) -> Any:
+def _is_table(place: str) -> bool:
+    return place.endswith(".file") and place != "parameters.file"
+
+
+def _kind(own: Any) -> str | None:
+    return getattr(getattr(own, "dtype", None), "kind", None)
+
+
+def _unwrapped(own: Any, place: str) -> Any:
     """A value of NumPy's or pandas', as Python's own."""
-    if hasattr(own, "iloc"):
+    # A column may well be a dimension's labels, which have no others to be matched with.
+    if hasattr(own, "iloc") and not (own.ndim == 1 and re.fullmatch(r"dimensions\.\w+(\.labels)?", place)):
         raise InputError(
             f"`{place}` would take these values by position, and ignore their labels: "
             "give them as the entry's `file` to match by label, or else call `to_numpy()`"
         )
     if not hasattr(own, "tolist"):
         raise InputError(f"`{place}` cannot be {own!r}" + ("; False removes an entry" if own is None else ""))
-    is_of_dates = getattr(own, "dtype", None) is not None and own.dtype.kind == "M" and hasattr(own, "flags")
+    is_of_dates = _kind(own) == "M" and type(own).__module__.startswith("numpy")
     return (own.astype("datetime64[D]") if is_of_dates else own).tolist()
 
 

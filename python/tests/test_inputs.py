@@ -1,5 +1,6 @@
 """Scenarios from text and dicts, and tables from frames and arrays."""
 
+import io
 import tomllib
 
 import numpy as np
@@ -88,6 +89,26 @@ def test_dates_are_matched_and_a_nan_is_a_gap(dates):
     )
 
 
+def test_a_frames_headings_are_never_a_row_of_a_matrix():
+    # pandas takes the first row of a bare matrix for headings, and renames the second 0 to 0.1.
+    frame = pd.read_csv(io.StringIO("0,0\n3,4"))
+    for table in (frame, pd.DataFrame([[3, 4]], columns=[8, 9])):
+        with pytest.raises(epiplan.InputError, match="not a 2 by 2 matrix"):
+            read({"over": ["age", "age"], "file": table})
+
+
+def test_an_index_of_dates_needs_no_name_and_a_column_may_be_the_labels():
+    series = pd.Series([5, 3, 1], pd.date_range("2020-03-01", periods=3)[::-1], name="x")
+    assert read({"over": "time", "file": series}, "total(x * step)") == 1 + 2 * 3 + 3 * 5
+    assert read({"over": "age", "values": [1, 2]}, labels=pd.Series(AGES, [9, 4])) == {"young": 1, "old": 2}
+
+
+def test_what_must_be_a_dict_says_so():
+    for call in (epiplan.Scenario.from_dict, model(1).set, model(1).tables, model(1).sweep):
+        with pytest.raises(epiplan.InputError, match="must be a dict, not a DataFrame"):
+            call(pd.DataFrame({"x": [1, 2]}))
+
+
 def test_awkward_labels_survive():
     labels = ["NA", "01000", "Korea, South", 'a;"b"\\', "=1+1", "9007199254740993", "Réunion 🙂"]
     table = pd.DataFrame({"age": [*labels[:5], 9007199254740993, labels[6]], "x": range(7)})
@@ -139,6 +160,9 @@ CYCLE.append(CYCLE)
         ({"file": np.broadcast_to(0.0, (4000, 4000))}, "more than the limit"),
         ({"values": pd.Series([1, 2], AGES[::-1])}, "ignore their labels"),
         ({"values": np.array([1, np.nan])}, "finite"),
+        ({"values": np.array([1, 2], "timedelta64[ns]")}, "cannot be a duration"),
+        ({"value": np.timedelta64(3, "W")}, "cannot be a duration"),
+        ({"file": {"age": AGES, "x": np.array([1, np.timedelta64(2, "ns")], object)}}, "not a number, a date"),
         ({"values": None}, "`parameters.x.values` cannot be None"),
         ({"values": CYCLE}, "nested more deeply"),
     ],

@@ -15,7 +15,7 @@ pub(crate) struct Memory {
     /// By path. They are not serialised, since bytes are better sent as they are.
     #[serde(skip)]
     pub contents: IndexMap<PathBuf, Arc<[u8]>>,
-    /// The contents that are a table's rows as JSON, each with the name that it stands in for, if any.
+    /// The contents that are a table as JSON (whether it has headings, then its rows), each with the name that it stands in for, if any.
     pub tables: IndexMap<PathBuf, Option<String>>,
     /// What each path that was looked for turned out to be.
     pub found: IndexMap<PathBuf, Option<PathBuf>>,
@@ -52,7 +52,7 @@ impl Memory {
 
 /// Numbers stay numbers, as in a workbook, so no separator, encoding or decimal mark can be mistaken.
 pub(super) fn sheet(name: &str, rows: &[u8]) -> Result<Sheet> {
-    let rows: Vec<Vec<Value>> =
+    let (is_headed, rows): (bool, Vec<Vec<Value>>) =
         serde_json::from_slice(rows).map_err(|error| Error::input(format!("{name}: {error}")))?;
     if rows.iter().map(Vec::len).sum::<usize>() > MAX_CELLS {
         return Err(too_many_cells(name));
@@ -67,5 +67,7 @@ pub(super) fn sheet(name: &str, rows: &[u8]) -> Result<Sheet> {
             .map_or_else(|| Cell::text(&other.to_string()), Cell::number),
     };
     let rows = (1..).zip(rows).map(|(line, row)| Row { line, cells: row.iter().map(cell).collect() });
-    Ok(Sheet::new(name.to_owned(), rows.collect(), None))
+    let mut sheet = Sheet::new(name.to_owned(), rows.collect(), None);
+    sheet.is_headed = is_headed;
+    Ok(sheet)
 }

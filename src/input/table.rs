@@ -123,6 +123,8 @@ impl Row {
 pub(crate) struct Sheet {
     pub name: String,
     pub rows: Vec<Row>,
+    /// The first row is known to be headings, as a data frame's are, even if they look like numbers.
+    pub is_headed: bool,
     is_synthetic: bool,
     /// `None` in a workbook.
     separator: Option<u8>,
@@ -135,7 +137,8 @@ impl Sheet {
         let is_synthetic =
             rows.first().is_some_and(|row| row.filled().any(|at| says_synthetic(row.text(at))));
         rows.retain(|row| row.filled().next().is_some() && !row.is_note());
-        Self { name, rows, is_synthetic, separator, declared_mark: None, shown_mark: OnceLock::new() }
+        let (is_headed, declared_mark, shown_mark) = Default::default();
+        Self { name, rows, is_headed, is_synthetic, separator, declared_mark, shown_mark }
     }
 
     pub fn error(&self, row: &Row, message: impl AsRef<str>) -> Error {

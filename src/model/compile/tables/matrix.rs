@@ -35,7 +35,7 @@ impl Lookup<'_> {
         let (size, rows) = (self.labels_of_matrix().len(), untitled(sheet));
         let left = rows.iter().filter_map(|row| row.filled().next()).min().unwrap_or(0);
         let too_wide = rows.iter().find(|row| row.filled().any(|column| column >= left + size));
-        if rows.len() != size || too_wide.is_some() {
+        if sheet.is_headed || rows.len() != size || too_wide.is_some() {
             return Err(self.not_the_matrix(sheet, too_wide.or(rows.first()).unwrap_or(&&sheet.rows[0])));
         }
         if let Some(filter) = self.item.present("where") {
