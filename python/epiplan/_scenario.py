@@ -194,7 +194,9 @@ class Scenario:
         elif isinstance(plans, list | tuple) and all(isinstance(plan, str | os.PathLike) for plan in plans):
             own = {"plans": [os.fspath(plan) for plan in plans]}
         else:
-            raise InputError('`plans` must be a list of texts, or a dict as in {"ours": report, "none": None}')
+            raise InputError(
+                '`plans` must be a list of texts, or a dict as in {"ours": report, "none": None}'
+            )
         return run(Comparison, inputs.setup, request("compare", options, SearchOptions, **own), progress)
 
     def export(

@@ -86,7 +86,9 @@ def test_runs_by_chance_are_the_same_on_any_executor(example, flu, timeless):
         there = alert.sweep({"R0": [2, 3]}, seed=5, executor=pool)
         assert flu.fit(seed=5, executor=pool).draws.equals(flu.fit(seed=5).draws)
     assert timeless(there) == timeless(alert.sweep({"R0": [2, 3]}, seed=5))
-    assert not there.points["admissions"].equals(alert.runs(10).sweep({"R0": [2, 3]}, seed=5).points["admissions"])
+    assert not there.points["admissions"].equals(
+        alert.runs(10).sweep({"R0": [2, 3]}, seed=5).points["admissions"]
+    )
 
 
 def test_any_executor_takes_fits_and_backtests(flu, timeless):

@@ -162,7 +162,10 @@ CYCLE.append(CYCLE)
         ({"values": np.array([1, np.nan])}, "finite"),
         ({"values": np.array([1, 2], "timedelta64[ns]")}, "cannot be a duration"),
         ({"value": np.timedelta64(3, "W")}, "cannot be a duration"),
-        ({"file": {"age": AGES, "x": np.array([1, np.timedelta64(2, "ns")], object)}}, "not a number, a date"),
+        (
+            {"file": {"age": AGES, "x": np.array([1, np.timedelta64(2, "ns")], object)}},
+            "not a number, a date",
+        ),
         ({"values": None}, "`parameters.x.values` cannot be None"),
         ({"values": CYCLE}, "nested more deeply"),
     ],

@@ -92,7 +92,8 @@ def assert_agrees(solver, path, scenario, *flags, formulation="steps", tolerance
     run = epiplan("simulate", scenario, "--plan", plan, *flags)
     assert run["value"] == expected
     # A limit that dials can meet exactly is met only to the solver's tolerance.
-    has_settings = any(not row["value"] for row in csv.DictReader(Path(export["files"][1]).open()))
+    rows = csv.DictReader(Path(export["files"][1]).read_text().splitlines())
+    has_settings = any(not row["value"] for row in rows)
     assert [own for own in run["violations"] if not (has_settings and own["rule"] == "limit")] == []
     for limit in run["constraints"].values():
         assert limit["holds"] or limit["value"] == pytest.approx(limit["limit"], rel=1e-6)

@@ -71,7 +71,8 @@ def write(seed, folder, is_curved=False):
     (folder / "scenario.toml").write_text(f"""
 format = 1
 time = {{ steps = {steps}, method = "{method}" }}
-dimensions = {{ region = {[f"r{at}" for at in range(regions)]}, level = {[f"l{at}" for at in range(levels)]} }}
+dimensions.region = {[f"r{at}" for at in range(regions)]}
+dimensions.level = {[f"l{at}" for at in range(levels)]}
 
 [parameters]
 N = {{ over = "region", values = {numbers(regions, 200, 2000)} }}
