@@ -13,7 +13,7 @@ QUIET_SECONDS = 1.0
 
 @dataclass(frozen=True)
 class Progress:
-    """How far a call has come. Only `solve` has the last three, and only once they are known."""
+    """How far a call has come. Only `solve` and `compare` have the last three, once they are known."""
 
     text: str
     seconds: float

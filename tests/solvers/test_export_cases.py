@@ -3,8 +3,10 @@
 import json
 import re
 
+import casadi
+import numpy as np
 import pytest
-from other_solvers import EXAMPLES, assert_agrees, highs, ipopt, scip
+from other_solvers import EXAMPLES, assert_agrees, epiplan, highs, ipopt, scip
 
 FRANCE = EXAMPLES / "france-regions"
 READERS = [
@@ -37,6 +39,19 @@ def test_two_french_regions_week_by_week(solver, name, variants, tmp_path):
 def test_all_french_regions_by_whole_plans(variant, tmp_path):
     flags = ["--variant", variant, *settings("weeks=5")]
     assert_agrees(highs, tmp_path / "model.lp", FRANCE, *flags, formulation="plans")
+
+
+@pytest.mark.parametrize(
+    "example", ["beds-and-staff", "france-testing", "testing-with-waning", "two-dose-vaccination"]
+)
+def test_an_example_too_large_to_solve_starts_at_its_baseline(example, tmp_path):
+    epiplan("export", EXAMPLES / example, "--to", tmp_path / "model.nl")
+    model = casadi.NlpBuilder()
+    model.import_nl(str(tmp_path / "model.nl"))
+    evaluate = casadi.Function("at", [casadi.vertcat(*model.x)], [model.f, casadi.vertcat(*model.g)])
+    goal, rows = (own.full().ravel() for own in evaluate(model.x_init))
+    assert goal[0] == pytest.approx(epiplan("simulate", EXAMPLES / example)["value"], rel=1e-9)
+    assert np.abs(rows - np.clip(rows, model.g_lb, model.g_ub)).max() < 1e-6
 
 
 def test_a_mix_of_policies(tmp_path):

@@ -1,4 +1,8 @@
-"""Other solvers against `solve`, on seeded random scenarios. EPIPLAN_CASES asks for more of each kind."""
+"""Other solvers against `solve`, on seeded random scenarios. EPIPLAN_CASES asks for more of each kind.
+
+Among hundreds, SCIP calls a worse plan optimal now and then. That is its own rounding, if it finds ours
+with other settings.
+"""
 
 import os
 
