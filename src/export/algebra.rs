@@ -16,6 +16,9 @@ const LARGEST_BOUND: f64 = 1e15;
 /// A form with more terms becomes one variable before a level multiplies it, so that fewer are split into parts.
 const MAX_TERMS_TO_SPLIT: usize = 32;
 
+/// By the choices that some parts depend on: the range of their factors, and their number.
+type Families = BTreeMap<Vec<Id>, (Interval, usize)>;
+
 #[derive(Default)]
 pub(super) struct Algebra<'m> {
     pub variables: Vec<Variable<'m>>,
@@ -100,7 +103,7 @@ impl<'m> Algebra<'m> {
 
     /// The parts of one variable count together, since only one case of the same choices can hold.
     pub fn range(&self, form: &Form) -> Interval {
-        let mut factors: BTreeMap<Option<Id>, BTreeMap<Vec<Id>, (Interval, usize)>> = BTreeMap::new();
+        let mut factors: BTreeMap<Option<Id>, Families> = BTreeMap::new();
         factors.entry(None).or_default().insert(Vec::new(), (Interval::point(form.constant), 1));
         for (variable, factor) in &form.terms {
             let (case, of) = self.split(*variable);

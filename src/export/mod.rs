@@ -26,7 +26,7 @@ pub(crate) use programme::Programme;
 use crate::error::{Error, Result};
 use crate::model::plan::Plan;
 use crate::model::{Model, Stepping};
-use crate::output::{Output, Written, write_all};
+use crate::output::{Output, write_all};
 use crate::solve::{self, control::Control};
 
 /// What the variables of an export decide.
@@ -117,12 +117,12 @@ pub(crate) fn write(programme: &Programme, format: Format, file: &Path) -> Resul
     let map = |out: &mut dyn Write| map::write(programme, out);
     let columns = |out: &mut dyn Write| order.iter().try_for_each(|order| order.write_column_names(out));
     let rows = |out: &mut dyn Write| order.iter().try_for_each(|order| order.write_row_names(out));
-    let fills: [&dyn Fn(&mut dyn Write) -> Written; 4] = [&model, &map, &columns, &rows];
-    let count = if order.is_some() { 4 } else { 2 };
-    let files: Vec<Output> = names.iter().map(String::as_str).zip(fills).take(count).collect();
+    let all: [Output; 4] =
+        [(&names[0], &model), (&names[1], &map), (&names[2], &columns), (&names[3], &rows)];
+    let files = &all[..if order.is_some() { 4 } else { 2 }];
     write_all(
         file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new(".")),
-        &files,
+        files,
     )?;
     Ok(files.iter().map(|(name, _)| file.with_file_name(name)).collect())
 }
