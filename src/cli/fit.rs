@@ -49,10 +49,10 @@ fn range(text: &str) -> Result<(String, String), &'static str> {
 pub fn run(arguments: Arguments) -> Result<u8, Failure> {
     let Arguments { common, method, until, resume, backtest, every, horizons, out } = arguments;
     let scenario = load(&common)?;
-    let mut options = FitOptions::default();
-    options.method = method.as_deref().map(str::parse).transpose()?;
-    (options.until, options.resume, options.checkpoints) = (until, resume, out.folder.clone());
-    (options.threads, options.seed) = (common.threads, common.seed);
+    let (method, checkpoints) = (method.as_deref().map(str::parse).transpose()?, out.folder.clone());
+    let (threads, seed) = (common.threads, common.seed);
+    let mut options =
+        FitOptions { method, until, resume, checkpoints, threads, seed, ..FitOptions::default() };
     options.time_limit = common.time_limit.unwrap_or(options.time_limit);
     stop_on_ctrl_c(&options.interrupt);
     let line = Line::new("fitting", common.quiet);

@@ -101,7 +101,7 @@ impl Course<'_> {
         if run.results.is_some() {
             write(model.steps(), &run.last_state);
         }
-        Ok(written?)
+        written
     }
 
     fn bands(&mut self, plan: &Plan, nodes: &[NodeId], draws: &Draws) -> Written {
