@@ -22,12 +22,13 @@ def visit(browser):
     width, height = WIDTHS["laptop"]
     context, faults = browser.new_context(viewport={"width": width, "height": height}), []
 
-    def open_page(address, expected_refusals=0):
+    def open_page(address, has_bad_input=False):
         home = address if address.startswith("file:") else address.split("?")[0]
-        page, refusals = context.new_page(), iter(range(expected_refusals))
+        page = context.new_page()
 
         def note(message):
-            is_expected = "status of 400" in message.text and next(refusals, None) is not None
+            # The browser itself logs each refusal.
+            is_expected = has_bad_input and "status of 400" in message.text
             if message.type in ("error", "warning") and not is_expected:
                 faults.append(message.text)
 

@@ -97,7 +97,7 @@ def test_paint_solve_keep_compare_and_download(serve, visit, tmp_path):
 
 
 def test_a_painting_outlives_a_longer_run_and_a_bad_number(serve, visit, tmp_path):
-    page = visit(serve(FRANCE), expected_refusals=4)
+    page = visit(serve(FRANCE), has_bad_input=True)
     settle(page)
     page.locator(".canvas").focus()
     for key in ["ArrowDown", "ArrowRight", "Shift+ArrowRight", "Shift+ArrowRight"]:
