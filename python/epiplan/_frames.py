@@ -33,9 +33,17 @@ def rows(name: str, table: Any) -> str:
     return json.dumps([is_headed, cells])
 
 
+def require_whole(name: str, table: Any) -> None:
+    """A row with no value would be skipped, as an empty line of a file is."""
+    frame = _frame(name, table)
+    empty = frame.index[frame.isna().all(axis=1)]
+    if len(empty):
+        raise InputError(f"`{name}` has no value in the row {empty[0]}: fill it in, or `dropna()`")
+
+
 def _heading(level: Any, frame: pd.DataFrame) -> Any:
     """An index of dates needs no name."""
-    is_of_dates = isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
+    is_of_dates = level.inferred_type in ("date", "datetime", "datetime64", "period")
     return "date" if level.name is None and is_of_dates and "date" not in frame else level.name
 
 

@@ -68,7 +68,12 @@ class Inputs:
         return self.keep(name, given.plan)
 
     def draws(self, given: File | Table | Fit) -> str | None:
-        return self.source("draws", given.draws if isinstance(given, Fit) else given)
+        from . import _frames
+
+        source = given.draws if isinstance(given, Fit) else given
+        if not isinstance(source, str | os.PathLike):
+            _frames.require_whole("draws", source)
+        return self.source("draws", source)
 
     def change(self, changes: Iterable[tuple[str, Any]]) -> _native.Setup:
         # Listed first, since that may add tables to the setup.

@@ -173,3 +173,15 @@ CYCLE.append(CYCLE)
 def test_bad_values_are_refused_by_name(source, message):
     with pytest.raises(epiplan.InputError, match=message):
         read({"over": "age", **source})
+
+
+def test_a_draw_with_no_value_is_refused(flu):
+    with pytest.raises(epiplan.InputError, match="no value in the row 1"):
+        flu.draws(pd.DataFrame({"beta": [0.3, np.nan, 0.5]}))
+
+
+def test_an_index_of_plain_dates_needs_no_name(flu):
+    days = pd.date_range("2020-03-01", periods=2, freq="7D")
+    frames = [pd.DataFrame({"cases": [131, 509]}, index=index) for index in (days, days.date)]
+    stamped, plain = (flu.tables({"cases.csv": own}).simulate().to_dict()["distance"] for own in frames)
+    assert plain == stamped > 0

@@ -25,8 +25,9 @@ const AHEAD: [f64; 7] = [0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
 /// The weights of order 5 less those of order 4.
 const ERROR: [f64; 7] =
     [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
-/// A value below this share of the largest initial one is held to the same error as one of that size.
-const SMALL: f64 = 1e-8;
+/// As shares of the largest initial value, the sizes below which an error is no longer relative: for what starts a
+/// substep at zero, and for all else. The second is tiny, because an epidemic can return from any trough.
+const FLOORS: [f64; 2] = [1e-8, 1e-40];
 /// A substep this short is taken whatever its error, so that a jump in a rate can be passed.
 const SHORTEST: f64 = 1e-12;
 /// In one step.
@@ -115,13 +116,21 @@ impl<W: World> Midway<W> {
             *frame = frame.later(reached[0].clone(), world.binary(Binary::Add, clock, part));
             moving.iter().zip(&mut slopes).for_each(|(own, slopes)| slopes.push(frame.value(own.2, world)));
         }
-        let [zero, small, tolerance] =
-            [0.0, SMALL * model.scale(), model.tolerance].map(|own| world.number(own));
+        let [zero, tolerance] = [0.0, model.tolerance].map(|own| world.number(own));
+        let [small, tiny] = FLOORS.map(|share| world.number(share * model.scale()));
         let mut errors = [zero; 2];
         for (&(kind, at, _), slopes) in moving.iter().zip(&slopes) {
-            let shares = rise(slopes, &ERROR, length, world).zip(&reached[kind][at], |error, value| {
-                let [error, size] = [error, value].map(|own| world.unary(Unary::Abs, own));
-                let size = world.binary(Binary::Add, size, small);
+            let sizes = from[kind][at].zip(&reached[kind][at], |before, after| {
+                let is_new = world.binary(Binary::Equal, before, zero);
+                // Nothing grows from a sum, so it needs no more than the higher floor.
+                let floor = if kind == 0 { world.binary(Binary::Multiply, is_new, small) } else { small };
+                let [before, after] = [before, after].map(|own| world.unary(Unary::Abs, own));
+                [after, floor, tiny]
+                    .into_iter()
+                    .fold(before, |most, own| world.binary(Binary::Max, most, own))
+            });
+            let shares = rise(slopes, &ERROR, length, world).zip(&sizes, |error, size| {
+                let error = world.unary(Unary::Abs, error);
                 world.binary(Binary::Divide, error, size)
             });
             errors[kind] = shares

@@ -15,8 +15,8 @@ use crate::simulate::draws_file::DrawsFile;
 
 impl Scenario {
     pub(crate) fn compile(&self) -> Result<(Arc<Model>, Files)> {
-        let (model, files) = self.compile_until(None)?;
-        Ok((self.with_runs(model)?, files))
+        let (model, mut files) = self.compile_until(None)?;
+        Ok((self.with_runs(model, &mut files)?, files))
     }
 
     /// With the draws that were given.

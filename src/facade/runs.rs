@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Scenario;
 use crate::error::{Error, Result};
 use crate::fit::predict::picks;
+use crate::input::files::Files;
 use crate::model::Model;
 use crate::simulate::draws_file::{MAX_DRAWS, MAX_VALUES};
 
@@ -23,7 +24,7 @@ impl Scenario {
     }
 
     /// `model`, with its runs in place of its draws if it is stochastic.
-    pub(super) fn with_runs(&self, model: Arc<Model>) -> Result<Arc<Model>> {
+    pub(super) fn with_runs(&self, model: Arc<Model>, files: &mut Files) -> Result<Arc<Model>> {
         if !model.is_stochastic() {
             let error = Error::input("only a stochastic model has runs that differ");
             let hint = "leave out --runs, or write `method = \"stochastic\"` under [time]";
@@ -36,7 +37,15 @@ impl Scenario {
                 "the runs' parameters are more than the limit of {MAX_VALUES} values"
             )));
         }
-        let points = picks(&draws.weights, count).map(|at| draws.points[at].clone()).collect();
+        let picked: Vec<usize> = picks(&draws.weights, count).collect();
+        let missed = draws.len() - picked.chunk_by(|a, b| a == b).count();
+        if missed > 0 {
+            files.warn(format!(
+                "{missed} of the {} draws get no run, so no limit is checked on them; --runs gives more",
+                draws.len()
+            ));
+        }
+        let points = picked.into_iter().map(|at| draws.points[at].clone()).collect();
         Ok(Arc::new(Arc::unwrap_or_clone(model).with_runs(points, self.seed)))
     }
 }

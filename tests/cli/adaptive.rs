@@ -122,3 +122,10 @@ fn it_is_compared_swept_and_fitted_like_any_other() {
     ]);
     assert_close(&fit["parameters"]["r"], 3.0, 0.01, "fitted");
 }
+
+#[test]
+fn an_epidemic_returns_from_a_deep_trough_with_its_accuracy() {
+    let body = "compartments = { N = 1e7, I = 1 }\nflows.change = { to = 'I', amount = 'if(step <= 20, -2, 2) * I' }";
+    let result = scenario("adaptive", 40, body).outcomes(&["--set=outcomes.last=final(I)"]);
+    assert_close(&result["last"], 1.0, 1e-5, "I, after a fall to 4e-18");
+}

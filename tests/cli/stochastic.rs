@@ -370,3 +370,44 @@ fn a_limit_that_breaks_on_other_runs_is_told_with_the_answer() {
     let parts = ["On the runs searched, it keeps every limit", "and it breaks the limit “risk”"];
     assert_mentions(&folder.read("out/report.html"), &parts);
 }
+
+#[test]
+fn births_into_one_age_replace_exactly_those_who_died() {
+    for births in ["sum(death) * (age == 'young')", "if(age == 'young', sum(death), 0)"] {
+        let body = format!(
+            "
+            dimensions.age = ['young', 'old']
+            compartments.P = {{ over = 'age', initial = 500 }}
+            flows = {{ death = {{ from = 'P', rate = 0.05 }}, birth = {{ to = 'P', amount = \"{births}\" }} }}
+            outcomes.kept = 'probability(sum(final(P)) == 1000)'"
+        );
+        assert_eq!(scenario("stochastic", 20, &body).outcomes(&[])["kept"], 1.0, "{births}");
+    }
+}
+
+#[test]
+fn what_rounding_and_sampling_leave_out_is_warned_of() {
+    let folder = scenario(
+        "stochastic",
+        5,
+        "
+        parameters.seed = 2.5
+        compartments.I = 'seed'
+        flows.recovery = { from = 'I', rate = 0.1 }
+        outcomes.lost = 'initial(I) - final(I) - total(recovery * 2 / 2)'",
+    );
+    assert_eq!(folder.outcomes(&[])["lost"], 0.0);
+    folder.write("draws.csv", "seed,weight\n1,0.999\n0.2,0.001");
+    let warnings =
+        |flags: &[&str]| folder.json(&[&["simulate", "."], flags].concat())["warnings"].to_string();
+    assert_mentions(
+        &warnings(&["--draws=draws.csv"]),
+        &["1 of the 2 draws get no run", "each draw's initial values"],
+    );
+    assert_mentions(&warnings(&["--set=seed=0.3", "--set=compartments.other=9"]), &["rounded to nobody"]);
+    assert_mentions(
+        &warnings(&["--set=outcomes.busy=total(recovery >= 2)"]),
+        &["`recovery >= 2`", "step_mean"],
+    );
+    assert!(!warnings(&["--set=outcomes.busy=total(step_mean(recovery) >= 2)"]).contains("step_mean"));
+}

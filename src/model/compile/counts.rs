@@ -17,14 +17,21 @@ const CROWD: f64 = (1u64 << 50) as f64;
 /// The keys of one element's substeps lie before those of the next element.
 const KEYS_APART: usize = super::time::MAX_SUBSTEPS.next_power_of_two();
 
-/// Whether `node` only adds up flows.
+/// Whether `node` only adds up flows, or picks among them.
 fn is_tally(graph: &Graph, node: NodeId) -> bool {
+    let is_mask =
+        |node| graph.constant(node).is_some_and(|own| own.values.iter().all(|x| *x == 0.0 || *x == 1.0));
     let mut parts = vec![node];
     let mut seen = rustc_hash::FxHashSet::default();
     while let Some(part) = parts.pop() {
         match graph[part].op {
             _ if !seen.insert(part) => {}
             Op::Flow(_) => {}
+            _ if graph.constant(part).and_then(Array::uniform) == Some(0.0) => {}
+            Op::Select(condition, yes, no) if graph[condition].needs.is_data() => parts.extend([yes, no]),
+            Op::Binary(Binary::Multiply, x, y) if is_mask(x) || is_mask(y) => {
+                parts.push(if is_mask(x) { y } else { x })
+            }
             op @ (Op::Binary(Binary::Add, ..)
             | Op::Reduce(Binary::Add, ..)
             | Op::Slice(..)
@@ -35,7 +42,35 @@ fn is_tally(graph: &Graph, node: NodeId) -> bool {
     true
 }
 
+/// Whether `node` bends a count: its total would then depend on how the people fall into substeps.
+fn bends_a_count(graph: &Graph, node: NodeId) -> bool {
+    let has_count = |node: NodeId| graph[node].needs.flow && graph[node].needs.instant;
+    let (mut parts, mut seen) = (vec![node], rustc_hash::FxHashSet::default());
+    while let Some(part) = parts.pop() {
+        match graph[part].op {
+            _ if !has_count(part) || !seen.insert(part) => continue,
+            Op::Flow(_) => continue,
+            Op::Unary(Unary::Negate, _) | Op::Binary(Binary::Add | Binary::Subtract, ..) => {}
+            Op::Binary(Binary::Multiply, x, y) if !has_count(x) || !has_count(y) => {}
+            Op::Binary(Binary::Divide, _, x) | Op::Select(x, ..) if !has_count(x) => {}
+            Op::Unary(..) | Op::Binary(..) | Op::Select(..) | Op::Reduce(Binary::Max | Binary::Min, ..) => {
+                return true;
+            }
+            _ => {}
+        }
+        parts.extend(graph[part].op.operands());
+    }
+    false
+}
+
 impl<'a> Compiler<'a> {
+    /// Warns if `summand`, which is written as `text`, is judged substep by substep where a whole step is likely meant.
+    pub(super) fn doubt_total(&mut self, summand: NodeId, text: &str) {
+        if self.stepping == Stepping::Stochastic && bends_a_count(&self.graph, summand) {
+            self.files.warn(format!("the total of `{text}` is taken on each substep's own count; for that of a whole step, put `step_mean` around the flow"));
+        }
+    }
+
     /// Runs `work` with the name of a flow standing for its count, if `counts` and there is one; else for its rate.
     pub(super) fn counting<T>(&mut self, counts: bool, work: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.counts, counts && self.stepping == Stepping::Stochastic);
@@ -169,7 +204,7 @@ impl<'a> Compiler<'a> {
 
     /// Rounds the compartments of a stochastic model to whole people.
     pub(super) fn whole_people(&mut self, states: &mut [State]) -> Result<()> {
-        let (mut largest, mut broken) = (0.0, Vec::new());
+        let (mut largest, mut broken, mut drawn) = (0.0, Vec::new(), Vec::new());
         for State { compartment, initial, .. } in
             states.iter_mut().filter(|_| self.stepping == Stepping::Stochastic)
         {
@@ -177,7 +212,17 @@ impl<'a> Compiler<'a> {
             let values = &self.graph.data_at(*initial, 0, &mut Default::default()).values;
             largest = values.iter().copied().fold(largest, f64::max);
             broken.extend(values.iter().any(|x| (x - x.round()).abs() > 1e-6).then(|| name.clone()));
+            if values.iter().any(|x| (1e-6..0.5).contains(x)) {
+                self.files.warn(format!(
+                    "`{name}` starts with less than half a person, which is rounded to nobody"
+                ));
+            }
+            drawn.extend(self.graph[*initial].needs.uncertain.then(|| name.clone()));
             *initial = self.graph.rounded(*initial)?;
+        }
+        if !drawn.is_empty() {
+            let names = crate::error::quoted_list(&drawn);
+            self.files.warn(format!("each draw's initial values of {names} are rounded to whole people, and less than half to nobody"));
         }
         let names = crate::error::quoted_list(&broken);
         match self.document.get("compartments").filter(|_| !broken.is_empty() && !self.widened) {

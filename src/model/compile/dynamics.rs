@@ -103,6 +103,11 @@ impl<'a> Compiler<'a> {
             _ if self.graph[x].needs.is_data() => self.graph.add(Op::Total(x, Steps::only(0)))?,
             Op::Uncertain { .. } | Op::Reproduction(..) => x,
             _ if !self.graph[x].needs.instant && !self.graph[x].needs.is_given() => x,
+            Op::State(state)
+                if self.stepping == Stepping::Stochastic && state + self.lags.len() < self.shapes.len() =>
+            {
+                self.initial_of(state).and_then(|people| self.graph.rounded(people))?
+            }
             Op::State(state) => self.initial_of(state)?,
             Op::Elapsed => self.graph.number(0.0)?,
             op => {

@@ -71,6 +71,9 @@ impl Compiler<'_> {
             let x = self.counting(function == "total", |own| {
                 own.expression(value, Site { whole_run: false, ..site })
             })?;
+            if function == "total" {
+                self.doubt_total(x, site.text.get(value.range.clone()).unwrap_or_default());
+            }
             let has_end = range.len() > 1 || range.iter().any(|end| end.name.as_deref() == Some("to"));
             if function == "initial"
                 && site.whole_run
