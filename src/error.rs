@@ -119,6 +119,13 @@ impl Error {
         self
     }
 
+    pub(crate) fn is_at(&self, span: &Span) -> bool {
+        self.0
+            .span
+            .as_ref()
+            .is_some_and(|own| Arc::ptr_eq(&own.source, &span.source) && own.range == span.range)
+    }
+
     /// Whether the input or something else is at fault.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind

@@ -11,12 +11,14 @@ mod series;
 mod target;
 
 use checkpoint::Checkpoints;
-use samplers::{Run, Sample, Target, abc, best, mcmc};
+use samplers::{NOTHING_FINITE, Run, Sample, Target, abc, best, mcmc};
 
 use crate::engine::program::Variables;
+use crate::engine::reference;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::model::calibration::{Distance, FitMethod};
+use crate::model::graph::Op;
 use crate::model::plan::Plan;
 use crate::model::risk::ranked;
 use crate::model::uncertain::Draws;
@@ -114,6 +116,22 @@ pub(crate) fn calibrate(
             mcmc::sample(target, &settings, run).map(Fitted::Mcmc)
         }
     })
+    .map_err(|error| match error.message().contains(NOTHING_FINITE) {
+        true => breakdown(model, plan).map_or(error, |cause| {
+            cause.about(&format!("no run from the priors {NOTHING_FINITE}; at the scenario's own values"))
+        }),
+        false => error,
+    })
+}
+
+/// The expression and the step at which what is observed stops being finite, if it does at the scenario's values.
+fn breakdown(model: &Model, plan: &Plan) -> Option<Error> {
+    let mut model = model.clone();
+    let totals: Vec<Op> =
+        model.observations.iter().map(|own| Op::Total(own.node, model.calendar.all())).collect();
+    let wanted = totals.into_iter().map(|op| model.graph.add(op)).collect::<Result<Vec<_>>>().ok()?;
+    let run = reference::run(&model, plan, &[model.given_point()], model.substeps, &wanted, None);
+    run.err().map(|error| model.dated(error))
 }
 
 /// Gives `work` the target that ABC has, for a process that does tasks on its behalf.

@@ -7,12 +7,13 @@ use crate::error::{Error, Result};
 const SEPARATORS: [u8; 4] = [b'\t', b';', b'|', b','];
 const SAMPLE_ROWS: usize = 200;
 
-pub(super) fn read(name: &str, text: &str) -> Result<(Vec<Row>, u8)> {
+pub(super) fn read(name: &str, text: &str, most_rows: usize) -> Result<(Vec<Row>, u8)> {
     let declared = text.lines().next().and_then(|line| match line.trim_matches('"').as_bytes() {
         [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', separator] => Some(*separator),
         _ => None,
     });
     let separator = declared.unwrap_or_else(|| detect(text));
+    check_size(name, text, separator, most_rows)?;
     let aligned = (declared.is_none() && separator == b' ').then(|| single_spaced(text));
     let text = without_padding(aligned.as_deref().unwrap_or(text), separator).map_err(|line| {
         Error::input(format!("{name}, line {line}: a quotation mark opens a field and never closes it"))
@@ -30,9 +31,37 @@ pub(super) fn read(name: &str, text: &str) -> Result<(Vec<Row>, u8)> {
         start += text[start..].bytes().take_while(|b| *b == b'\n').count();
         line += text[counted..start].matches('\n').count();
         counted = start;
-        rows.push(Row { line, cells: record.iter().map(Cell::text).collect() });
+        rows.push(Row { line, cells: (0..record.len()).map(|at| Cell::text(&record[at])).collect() });
     }
     Ok((rows, separator))
+}
+
+/// Counts what there is at the least, before any of it is stored: a cell takes far more memory than its text.
+fn check_size(name: &str, text: &str, separator: u8, most_rows: usize) -> Result<()> {
+    let (mut cells, mut rows) = (0, 0);
+    let (mut is_quoted, mut may_open, mut is_filled, mut previous) = (false, true, false, b'\n');
+    for byte in text.bytes() {
+        match byte {
+            b'"' if is_quoted || may_open => (is_quoted, may_open) = (!is_quoted, true),
+            _ if is_quoted => is_filled = true,
+            b' ' if may_open => continue,
+            _ if byte == b'\n' || byte == separator => {
+                cells += usize::from(byte == separator || previous != b'\n' && previous != b' ');
+                rows += usize::from(byte == b'\n' && std::mem::take(&mut is_filled));
+                may_open = true;
+                if cells > MAX_CELLS {
+                    return Err(too_many_cells(name));
+                }
+                // Titles and notes are rows too, so the exact count is left to the caller.
+                if rows / 2 > most_rows {
+                    return Err(Error::input(format!("{name} has more rows than the limit of {most_rows}")));
+                }
+            }
+            _ => (may_open, is_filled) = (false, true),
+        }
+        previous = byte;
+    }
+    Ok(())
 }
 
 fn single_spaced(text: &str) -> String {

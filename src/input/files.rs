@@ -9,14 +9,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 use sha2::{Digest, Sha256};
+use unicode_normalization::UnicodeNormalization;
 
 use super::memory::{self, Memory};
-use super::table::{ReadOptions, Table};
+use super::table::{MAX_CELLS, ReadOptions, Table};
 use super::text;
 use crate::error::{Error, Result, quoted_list};
 
 const MAX_TEXT_BYTES: u64 = 16 << 20;
-const MAX_TABLE_BYTES: u64 = 128 << 20;
+pub(super) const MAX_TABLE_BYTES: u64 = 128 << 20;
 
 #[derive(Clone, Default)]
 pub(crate) struct Files {
@@ -113,20 +114,29 @@ impl Files {
     /// A scenario file.
     pub fn text(&mut self, path: &Path) -> Result<String> {
         let bytes = self.bytes(path, MAX_TEXT_BYTES)?;
-        text::decode(&path.display().to_string(), &bytes, None, &mut self.warnings)
+        let text = text::decode(&path.display().to_string(), &bytes, None, &mut self.warnings)?;
+        Ok(if text.is_ascii() { text } else { text.nfc().collect() })
     }
 
     /// A JSON file, which may be as large as a table.
     pub fn json(&mut self, path: &Path) -> Result<serde_json::Value> {
+        self.json_of_at_most(path, MAX_CELLS)
+    }
+
+    fn json_of_at_most(&mut self, path: &Path, values: usize) -> Result<serde_json::Value> {
         let name = path.display().to_string();
         let bytes = self.bytes(path, MAX_TABLE_BYTES)?;
+        // Counted first, because a value takes far more memory than its text.
+        if bytes.iter().filter(|b| matches!(b, b',' | b'[' | b'{')).nth(values).is_some() {
+            return Err(Error::input(format!("{name} has more than the limit of {values} values")));
+        }
         serde_json::from_str(&text::decode(&name, &bytes, None, &mut self.warnings)?)
             .map_err(|error| Error::input(format!("{name} is not valid JSON: {error}")))
     }
 
     /// A JSON file that epiplan wrote to go on from, in the layout `format`.
     pub fn checkpoint(&mut self, path: &Path, format: u64) -> Result<serde_json::Value> {
-        let why = match self.json(path) {
+        let why = match self.json_of_at_most(path, usize::MAX) {
             Ok(stored) if stored["format"] == format => return Ok(stored),
             Ok(stored) if stored["format"].as_u64() > Some(format) => "was written by a newer epiplan",
             Ok(_) => "is not a checkpoint",
@@ -136,6 +146,11 @@ impl Files {
     }
 
     pub fn table(&mut self, path: &Path, options: &ReadOptions) -> Result<Arc<Table>> {
+        self.table_for(path, options, usize::MAX)
+    }
+
+    /// For a caller that takes at most `rows` rows, so that text with far more is refused before it fills the memory.
+    pub fn table_for(&mut self, path: &Path, options: &ReadOptions, rows: usize) -> Result<Arc<Table>> {
         let key = (path.to_owned(), options.clone());
         if let Some(table) = self.tables.get(&key) {
             return Ok(Arc::clone(table));
@@ -144,7 +159,7 @@ impl Files {
         let name = path.display().to_string();
         let table = Arc::new(match self.is_given(path) {
             true => Table::of_sheets(&name, vec![memory::sheet(&name, &bytes)?], options)?,
-            false => Table::read(&name, &bytes, options, &mut self.warnings)?,
+            false => Table::read(&name, &bytes, options, rows, &mut self.warnings)?,
         });
         self.tables.insert(key, Arc::clone(&table));
         Ok(table)

@@ -4,6 +4,10 @@ use unicode_normalization::UnicodeNormalization;
 
 /// The text on one line, without stray spaces or invisible characters.
 pub(crate) fn tidy(text: &str) -> String {
+    // Nearly every cell of a large table needs nothing done.
+    if text.bytes().all(|b| b.is_ascii_graphic()) {
+        return text.to_owned();
+    }
     let visible = |c: &char| c.is_whitespace() || !(c.is_control() || matches!(c, '\u{200b}' | '\u{feff}'));
     let shown: String = text.chars().filter(visible).collect();
     let composed = if shown.is_ascii() { shown } else { shown.nfc().collect() };

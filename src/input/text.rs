@@ -2,7 +2,6 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use indexmap::IndexSet;
-use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Error, Result};
 
@@ -28,8 +27,7 @@ pub(crate) fn decode(
         ))
         .hint(SAVE_AS_UTF8));
     }
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    Ok(if text.is_ascii() { text } else { text.nfc().collect() })
+    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into_owned() })
 }
 
 fn detect(name: &str, bytes: &[u8], warnings: &mut IndexSet<String>) -> Result<&'static Encoding> {

@@ -3,7 +3,9 @@
 use std::io::Cursor;
 
 use calamine::{Data, Reader, SheetType, Xlsx, XlsxError};
+use zip::ZipArchive;
 
+use super::files::MAX_TABLE_BYTES;
 use super::label;
 use super::table::{Cell, MAX_CELLS, Row, Sheet, too_many_cells};
 use crate::error::{Error, Result};
@@ -13,6 +15,13 @@ pub(super) fn read(name: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Vec
         Error::input(format!("{name} cannot be read as an xlsx workbook: {error}"))
             .hint("save it again as xlsx or CSV")
     };
+    let too_large = || {
+        Error::input(format!("{name} unpacks to more than the limit of {} MB", MAX_TABLE_BYTES >> 20))
+            .hint("save only the sheet that is needed, as CSV")
+    };
+    if unpacked_size(bytes).map_err(|error| damaged(error.into()))? > MAX_TABLE_BYTES {
+        return Err(too_large());
+    }
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let worksheets = workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
     let mut titles: Vec<String> = worksheets.map(|sheet| sheet.name.clone()).collect();
@@ -23,13 +32,21 @@ pub(super) fn read(name: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Vec
         })?];
     }
     let mut sheets = Vec::new();
-    let mut cells = 0;
+    let (mut cells, mut text_bytes) = (0, 0);
     for title in titles {
         // Cell by cell, because one stray cell far away would make the whole range enormous.
         let mut reader = workbook.worksheet_cells_reader(&title).map_err(damaged)?;
         let mut rows: Vec<Row> = Vec::new();
         while let Some(found) = reader.next_cell().map_err(damaged)? {
-            let cell = convert(found.get_value().clone().into());
+            let data = found.get_value().clone().into();
+            // A text is stored once, however many cells show it.
+            if let Data::String(text) = &data {
+                text_bytes += text.len() as u64;
+                if text_bytes > MAX_TABLE_BYTES {
+                    return Err(too_large());
+                }
+            }
+            let cell = convert(data);
             if cell.is_blank() {
                 continue;
             }
@@ -46,6 +63,12 @@ pub(super) fn read(name: &str, bytes: &[u8], wanted: Option<&str>) -> Result<Vec
         sheets.push(Sheet::new(format!("{name}, sheet `{title}`"), rows, None));
     }
     Ok(sheets)
+}
+
+/// As the archive declares it. The zip reader refuses a part that outgrows what was declared.
+fn unpacked_size(bytes: &[u8]) -> zip::result::ZipResult<u64> {
+    let mut archive = ZipArchive::new(Cursor::new(bytes))?;
+    (0..archive.len()).try_fold(0_u64, |sum, at| Ok(sum.saturating_add(archive.by_index_raw(at)?.size())))
 }
 
 fn convert(data: Data) -> Cell {

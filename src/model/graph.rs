@@ -7,6 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::arithmetic::{Arithmetic, Binary, Real, Unary};
 use super::array::{Array, Axis, Shape};
+use super::breakdown::Breakdown;
+use super::calendar::Steps;
 use super::infection::{Infection, Susceptibility};
 pub(crate) use super::operation::{Needs, NodeId, Op};
 use super::risk::Risk;
@@ -16,6 +18,8 @@ use crate::error::{Error, Result, Span};
 pub(crate) const MAX_ARRAY_SIZE: usize = 20_000_000;
 /// All the constants of a model together.
 const MAX_STORED_VALUES: usize = 100_000_000;
+/// All its other arrays, in one step.
+const MAX_WORKING_VALUES: usize = 500_000_000;
 pub(crate) const MAX_GRAPH_DEPTH: usize = 2000;
 
 impl Graph {
@@ -72,6 +76,7 @@ pub(crate) struct Graph {
     data: Vec<Vec<Arc<Array>>>,
     known: FxHashMap<(Op, Shape), NodeId>,
     stored_values: usize,
+    pub(super) breakdowns: Vec<Breakdown>,
     pub(super) sparsity: Sparsity,
     /// `None` if no flow is marked as infection.
     pub infection: Option<Infection>,
@@ -225,12 +230,48 @@ impl Graph {
             Op::Total(x, steps) | Op::Peak(x, steps) if self[x].needs.is_data() => {
                 self.make_dense(x)?;
                 let combine = if matches!(op, Op::Total(..)) { Binary::Add } else { Binary::Max };
-                let values = steps.iter().map(|step| self.data_at(x, step, &mut FxHashMap::default()));
-                let folded = values.reduce(|x, y| Arc::new(x.zip(&y, |x, y| combine.apply(x, y))));
-                folded.map(|array| self.given(Arc::unwrap_or_clone(array))).transpose()?
+                self.over_steps(combine, x, steps)?
             }
             _ => self.by_links(op)?,
         })
+    }
+
+    /// The total or the peak of data.
+    fn over_steps(&mut self, combine: Binary, x: NodeId, steps: Steps) -> Result<Option<NodeId>> {
+        let is_finite = |array: &Array| array.values.iter().all(|value| value.is_finite());
+        let running = || {
+            steps.iter().scan(None::<Arc<Array>>, |so_far, step| {
+                let value = self.data_at(x, step, &mut FxHashMap::default());
+                *so_far = Some(match so_far.take() {
+                    Some(so_far) => Arc::new(so_far.zip(&value, |x, y| combine.apply(x, y))),
+                    None => value,
+                });
+                Some((step, so_far.clone()?))
+            })
+        };
+        let Some((_, folded)) = running().last() else { return Ok(None) };
+        let broken =
+            (!is_finite(&folded)).then(|| running().find(|(_, so_far)| !is_finite(so_far))).flatten();
+        let id = self.given(Arc::unwrap_or_clone(folded))?;
+        if let Some((step, _)) = broken {
+            let breakdown = self.breakdown(x, step);
+            self.nodes[id.0].span = self[breakdown.node].span.clone();
+            self.breakdowns.push(breakdown);
+        }
+        Ok(Some(id))
+    }
+
+    /// A run holds every array that is not a constant, all at once.
+    pub fn check_working_size(&self) -> Result<()> {
+        let is_held = |node: &&Node| node.constant.is_none() && !self.sparsity.defers(node.op, &node.shape);
+        if self.nodes.iter().filter(is_held).map(|node| node.shape.size()).sum::<usize>() > MAX_WORKING_VALUES
+        {
+            return Err(Error::input(format!(
+                "the arrays of one step hold more than the limit of {MAX_WORKING_VALUES} values"
+            ))
+            .hint("use fewer labels, or sum over a dimension before multiplying by another"));
+        }
+        Ok(())
     }
 
     fn needs(&self, op: Op, operands: &[NodeId]) -> Result<Needs> {

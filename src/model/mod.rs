@@ -3,6 +3,7 @@
 pub(crate) mod arithmetic;
 pub(crate) mod array;
 pub(crate) mod binomial;
+mod breakdown;
 pub(crate) mod calendar;
 pub(crate) mod calibration;
 pub(crate) mod chance;

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::input::files::Files;
-use crate::input::label;
 use crate::input::table::{ReadOptions, Records};
+use crate::input::{date, label};
 use crate::model::Model;
 use crate::model::calendar::{Calendar, End};
 use crate::model::restart::Restart;
@@ -62,17 +62,48 @@ fn steps(model: &Model, records: &Records, undated: usize) -> Result<Vec<usize>>
     let Records { sheet, rows, .. } = records;
     // A trajectory ends with the state after the last step.
     let calendar = Calendar { steps: model.steps() + 1, ..model.calendar };
-    let steps: Vec<Result<usize>> = match (records.optional_column("date")?, records.optional_column("step")?)
-    {
-        (Some(column), _) => {
-            let dates = sheet.dates(rows, column)?.into_iter();
-            dates.map(|date| calendar.step_of_date(date, End::First)).collect()
-        }
-        (_, Some(column)) => {
-            let numbers = sheet.numbers(rows, column, &records.title(column))?.into_iter();
-            numbers.map(|number| calendar.step_of_number(number)).collect()
-        }
-        _ => rows.iter().map(|_| Ok(undated)).collect(),
+    let placed = |steps: Vec<Result<usize>>| -> Result<Vec<usize>> {
+        rows.iter().zip(steps).map(|(row, step)| step.map_err(|error| sheet.place(row, error))).collect()
     };
-    rows.iter().zip(steps).map(|(row, step)| step.map_err(|error| sheet.place(row, error))).collect()
+    let by_date = records.optional_column("date")?.map(|column| {
+        placed(
+            sheet
+                .dates(rows, column)?
+                .into_iter()
+                .map(|date| calendar.step_of_date(date, End::First))
+                .collect(),
+        )
+    });
+    let by_step = records.optional_column("step")?.map(|column| {
+        let numbers = sheet.numbers(rows, column, &records.title(column))?;
+        placed(numbers.into_iter().map(|number| calendar.step_of_number(number)).collect())
+    });
+    match (by_date.transpose()?, by_step.transpose()?) {
+        // A trajectory gives both, and a person may edit only one of the two.
+        (Some(dated), Some(steps)) => match (0..rows.len()).find(|at| dated[*at] != steps[*at]) {
+            Some(at) => Err(sheet
+                .error(
+                    rows[at],
+                    format!("the date is that of step {}, but `step` is {}", dated[at] + 1, steps[at] + 1),
+                )
+                .hint("make the two agree, or remove one of the columns")),
+            None => Ok(steps),
+        },
+        (Some(steps), None) | (None, Some(steps)) => Ok(steps),
+        (None, None) => check_undated(model, records).map(|()| vec![undated; rows.len()]),
+    }
+}
+
+/// With its time under another heading, the state of any day would pass for that of the first decision.
+fn check_undated(model: &Model, records: &Records) -> Result<()> {
+    let tells_time = |column: &usize| {
+        let heading = label::column_key(records.header.text(*column));
+        model.dimensions.iter().all(|dimension| label::column_key(&dimension.name) != heading)
+            && (["time", "t", "day", "days", "week", "weeks", "steps"].contains(&heading.as_str())
+                || records.rows.iter().all(|row| date::readings(row.text(*column)).is_some()))
+    };
+    records.header.filled().find(tells_time).map_or(Ok(()), |column| {
+        let message = format!("{} seems to say when the state holds", records.title(column));
+        Err(records.sheet.error(records.header, message).hint("head it `date` or `step`, or remove it"))
+    })
 }

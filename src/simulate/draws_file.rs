@@ -25,7 +25,7 @@ pub(crate) struct DrawsFile {
 
 impl DrawsFile {
     pub fn open(path: &Path, names: Vec<String>, files: &mut Files) -> Result<Self> {
-        Ok(Self { table: files.table(path, &ReadOptions::default())?, names })
+        Ok(Self { table: files.table_for(path, &ReadOptions::default(), MAX_DRAWS)?, names })
     }
 
     /// The parameter that `heading` is for: `beta`, `rho[80+]` or `rho_5`.
@@ -67,11 +67,13 @@ impl DrawsFile {
     pub fn read(&self, model: &Model, files: &mut Files) -> Result<Draws> {
         let records = self.records()?;
         let Records { sheet, header, rows } = &records;
-        if rows.len() > MAX_DRAWS || rows.len() * model.coordinates.len() > MAX_VALUES {
-            return Err(sheet.error(
-                header,
-                format!("there are more draws than the limit of {MAX_DRAWS}, or too many values"),
-            ));
+        if rows.len() > MAX_DRAWS {
+            return Err(sheet.error(header, format!("there are more draws than the limit of {MAX_DRAWS}")));
+        }
+        if rows.len() * model.coordinates.len() > MAX_VALUES {
+            return Err(
+                sheet.error(header, format!("the draws hold more than the limit of {MAX_VALUES} values"))
+            );
         }
         let key = |name: &str| label::key(name).replace(", ", ",").replace(" [", "[");
         let mut places = FxHashMap::default();

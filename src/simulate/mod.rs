@@ -61,7 +61,7 @@ pub(crate) fn assess(model: &Model, plan: &Plan) -> Result<Assessment> {
 pub(crate) fn assess_on(model: &Model, plan: &Plan, evaluator: Evaluator) -> Result<Assessment> {
     let sides = model.limits.iter().flat_map(|limit| [limit.value, limit.limit, limit.scale]);
     let wanted: Vec<NodeId> = results(model).into_iter().chain(sides).collect();
-    let ensemble = Ensemble::run(model, plan, &wanted, evaluator)?;
+    let ensemble = Ensemble::run(model, plan, &wanted, evaluator).map_err(|error| model.dated(error))?;
     let mut violations = violation::of_rules(model, plan);
     violations.extend(ensemble.negatives.iter().map(|negative| violation::of_compartment(model, negative)));
     if !ensemble.is_whole() {

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::error::{Error, Result};
 use crate::input::files::Files;
-use crate::input::table::{Cell, ReadOptions, Records, Row, Sheet};
+use crate::input::table::{Cell, MAX_CELLS, ReadOptions, Records, Row, Sheet, too_many_cells};
 use crate::input::{date, label};
 use crate::model::Model;
 use crate::model::array::Axis;
@@ -38,6 +38,9 @@ fn sheet_of_result(name: &str, result: &Value) -> Result<Sheet> {
     let rows = rows.ok_or_else(|| Error::input(format!("{name} holds no plan")))?;
     let headings: indexmap::IndexSet<&String> =
         rows.iter().filter_map(Value::as_object).flat_map(|row| row.keys()).collect();
+    if headings.len().saturating_mul(rows.len()) > MAX_CELLS {
+        return Err(too_many_cells(name));
+    }
     let cell = |value: Option<&Value>| match value {
         None | Some(Value::Null) => Cell::text(""),
         Some(Value::String(text)) => Cell::text(text),

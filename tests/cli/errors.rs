@@ -113,3 +113,41 @@ fn a_breakdown_inside_a_step_names_the_expression_and_the_step() {
     assert_mentions(&message, &["in step 3", "keep its argument in range"]);
     assert_eq!(underlined(&message), "log(3.5 - I)");
 }
+
+const GAP_IN_DATA: &str = "
+    dimensions.town = ['north', 'south']
+    parameters.x = { over = ['town', 'time'], values = [[1, 1, 1, 1], [1, 1, 0, 1]] }
+    parameters.b = { value = 0.1, prior = 'uniform(0, 1)' }
+    compartments.X = 10";
+
+#[test]
+fn a_breakdown_in_data_alone_names_the_expression_and_the_step() {
+    let folder = crate::support::scenario("difference", 4, GAP_IN_DATA);
+    for (setting, span, part) in [
+        ("outcomes.y=total(2 + 1 / x)", "1 / x", "is infinite for south in step 3"),
+        ("outcomes.y=final(X) + peak(x / x)", "x / x", "is not a number for south in step 3"),
+        ("outcomes.y=total(exp(300 * step))", "exp(300 * step)", "is infinite in step 3"),
+        ("outcomes.y=total(1e308 * x)", "1e308 * x", "more than a number can hold in step 2"),
+        ("goal.subject_to.y=final(X) <= total(1 / x)", "1 / x", "is infinite for south in step 3"),
+    ] {
+        for command in ["check", "simulate"] {
+            let message = folder.refusal(&[command, ".", "--set", setting]);
+            assert_mentions(&message, &[part]);
+            assert_eq!(underlined(&message), span);
+        }
+    }
+    folder.assert_values(&[], &[("sum(if(town == 'north', total(1 / x), 0))", 4.0)]);
+}
+
+#[test]
+fn a_fit_whose_every_run_breaks_down_names_the_expression_and_the_step() {
+    let rest =
+        "flows.f = { from = 'X', rate = 'b / min(x)' }\nobservations.p = { model = 'X', file = 'p.csv' }";
+    let folder = crate::support::scenario("difference", 4, &format!("{GAP_IN_DATA}\n{rest}"));
+    folder.write("p.csv", "step,p\n4,1\n");
+    for method in ["abc", "best"] {
+        let message = folder.refusal(&["fit", ".", "--method", method]);
+        assert_mentions(&message, &["no run from the priors", "is infinite in step 3"]);
+        assert_eq!(underlined(&message), "b / min(x)");
+    }
+}

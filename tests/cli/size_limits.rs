@@ -56,6 +56,75 @@ fn an_enormous_file_is_refused_by_its_size() {
 }
 
 #[test]
+fn cells_rows_and_values_are_counted_before_they_are_stored() {
+    let folder = scenario("difference", 1, "parameters.b = 1\ncompartments.X = 1");
+    let labels = |count: usize| format!("r\n{}", (0..count).map(|at| format!("r{at}\n")).collect::<String>());
+    let keys: Vec<String> = (0..4000).map(|at| format!("{{\"k{at}\":1}}")).collect();
+    let dimension = "--set=dimensions.r={ file = 't.csv' }";
+    for (file, text, flag, message) in [
+        ("t.csv", format!("r{}", ",".repeat(10_000_001)), dimension, "limit of 10000000 cells"),
+        ("t.csv", "1 ".repeat(10_000_001), dimension, "limit of 10000000 cells"),
+        ("t.csv", labels(100_001), dimension, "from 1 to 100000 labels"),
+        ("t.csv", labels(300_000), dimension, "more rows than the limit of 100000"),
+        ("t.csv", format!("b\n{}", "1\n".repeat(100_001)), "--draws=t.csv", "more draws than the limit"),
+        ("t.csv", format!("b\n{}", "1\n".repeat(300_000)), "--draws=t.csv", "more rows than the limit"),
+        ("t.json", format!("[{}1]", "1,".repeat(10_000_000)), "--plan=t.json", "limit of 10000000 values"),
+        ("t.json", format!("[{}]", keys.join(",")), "--plan=t.json", "limit of 10000000 cells"),
+    ] {
+        folder.write(file, text).assert_refused(&[flag], &[message]);
+    }
+}
+
+#[test]
+fn a_long_table_may_still_give_a_short_dimension() {
+    let folder = scenario("difference", 1, "compartments.X = { over = 'r', initial = 1 }");
+    folder.write("t.csv", format!("r,year\nc,2\n{}", "a,1\nb,1\n".repeat(150_000)));
+    for (keys, labels) in [("distinct = true", 3.0), ("where.year = 2", 1.0)] {
+        let dimension = format!("--set=dimensions.r={{ file = 't.csv', {keys} }}");
+        folder.assert_values(&[&dimension], &[("sum(final(X))", labels)]);
+    }
+}
+
+#[test]
+fn a_small_workbook_that_unpacks_to_too_much_is_refused() {
+    let folder = scenario("difference", 1, "dimensions.r.file = 't.xlsx'\ncompartments.X = 1");
+    let saved = |rows: u32| {
+        let mut workbook = rust_xlsxwriter::Workbook::new();
+        let (sheet, text) = (workbook.add_worksheet(), "a".repeat(32_000));
+        for row in 0..rows {
+            sheet.write(row, 0, &text).unwrap();
+        }
+        workbook.save_to_buffer().unwrap()
+    };
+    folder.write("t.xlsx", saved(4200)).assert_refused(&[], &["unpacks to more than the limit of 128 MB"]);
+
+    // The size that each part unpacks to lies 24 bytes into its entry of the archive's directory.
+    let declaring = |size: u32| {
+        let mut bytes = saved(1);
+        for at in 0..bytes.len() {
+            if bytes[at..].starts_with(b"PK\x01\x02") {
+                bytes[at + 24..at + 28].copy_from_slice(&size.to_le_bytes());
+            }
+        }
+        bytes
+    };
+    folder.write("t.xlsx", declaring(1 << 30)).assert_refused(&[], &["unpacks to more than the limit"]);
+    folder.write("t.xlsx", declaring(10)).assert_refused(&[], &["cannot be read as an xlsx workbook"]);
+}
+
+#[test]
+fn arrays_that_are_too_large_together_are_refused() {
+    let labels = format!("{:?}", (0..4000).collect::<Vec<_>>());
+    let outcomes: String =
+        (0..40).map(|at| format!("outcomes.y{at} = 'total(sum(A * B + {at}))'\n")).collect();
+    let body = format!(
+        "dimensions = {{ a = {labels}, b = {labels} }}
+        compartments = {{ A = {{ over = 'a', initial = 1 }}, B = {{ over = 'b', initial = 1 }} }}\n{outcomes}"
+    );
+    scenario("difference", 1, &body).assert_refused(&[], &["limit of 500000000 values"]);
+}
+
+#[test]
 fn definitions_that_double_at_each_level_are_worked_out_once() {
     let doubling: String = (0..100).map(|at| format!("define.a{} = 'a{at} + a{at}'\n", at + 1)).collect();
     scenario("difference", 1, &format!("compartments.a0 = 1\n{doubling}"))

@@ -15,6 +15,9 @@ pub(super) const BLOCK: usize = 64;
 /// A long batch is evaluated in parts of about this length, between which it can stop.
 const PART: Duration = Duration::from_millis(100);
 
+/// How the error of a fit says that every run broke down.
+pub(crate) const NOTHING_FINITE: &str = "has a finite distance from the data";
+
 /// Points with their finite misfits and, if there are fewer than were wanted, the reason.
 pub(super) type Found = (Vec<(Vec<f64>, f64)>, Option<Ending>);
 
@@ -122,8 +125,8 @@ impl<'a> Meter<'a> {
     pub fn nothing_finite(&self) -> Error {
         let tried = self.headway.simulations;
         Error::input(format!(
-            "none of {tried} runs with values from the priors has a finite distance from the data: narrow the \
-             priors, take more substeps, or check that the model can give what was observed"
+            "none of {tried} runs with values from the priors {NOTHING_FINITE}: narrow the priors, take more \
+             substeps, or check that the model can give what was observed"
         ))
     }
 }

@@ -16,6 +16,8 @@ use std::ops::RangeInclusive;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
+pub(crate) use meter::NOTHING_FINITE;
+
 use crate::descent::Slope;
 use crate::error::{Error, Result};
 use crate::model::prior::Prior;

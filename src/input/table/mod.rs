@@ -17,11 +17,11 @@ pub(crate) use row::{Cell, Row};
 pub(crate) use sheet::Sheet;
 use sheet::says_synthetic;
 
-pub(super) const MAX_CELLS: usize = 10_000_000;
+pub(crate) const MAX_CELLS: usize = 10_000_000;
 /// How far down a sheet the header may be.
 const HEADER_ROWS: usize = 100;
 
-pub(super) fn too_many_cells(name: &str) -> Error {
+pub(crate) fn too_many_cells(name: &str) -> Error {
     Error::input(format!("{name} has more than the limit of {MAX_CELLS} cells"))
 }
 
@@ -45,6 +45,7 @@ impl Table {
         name: &str,
         bytes: &[u8],
         options: &ReadOptions,
+        most_rows: usize,
         warnings: &mut IndexSet<String>,
     ) -> Result<Self> {
         let sheets = if bytes.starts_with(b"PK\x03\x04") {
@@ -58,7 +59,7 @@ impl Table {
             let comment = text.trim_start().lines().next().filter(|line| says_synthetic(line));
             let text =
                 comment.map_or(Cow::Borrowed(&text), |comment| Cow::Owned(text.replacen(comment, "", 1)));
-            let (rows, separator) = delimited::read(name, &text)?;
+            let (rows, separator) = delimited::read(name, &text, most_rows)?;
             let mut sheet = Sheet::new(name.to_owned(), rows, Some(separator));
             sheet.is_synthetic = comment.is_some();
             vec![sheet]

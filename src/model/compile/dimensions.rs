@@ -2,7 +2,7 @@
 
 use super::Compiler;
 use super::names::check_name;
-use super::tables::{filtered, open};
+use super::tables::{filtered, open_for};
 use crate::error::Result;
 use crate::input::files::Files;
 use crate::input::table::{Records, Row};
@@ -44,14 +44,15 @@ fn listed(name: &str, item: &Item) -> Result<Dimension> {
             .hint("write [\"a\", \"b\"], or { file = \"regions.csv\" }"));
     };
     let mut dimension = Dimension::new(name);
-    for entry in labels {
+    // One label past the limit is enough to refuse it.
+    for entry in labels.iter().take(MAX_LABELS + 1) {
         let label = entry.label()?;
         if label.is_empty() {
             return Err(entry.span.error("a label cannot be blank"));
         }
         dimension.push(&label).map_err(|_| entry.span.error(format!("the label `{label}` is repeated")))?;
     }
-    if let Some(titles) = item.get("titles") {
+    if let Some(titles) = item.get("titles").filter(|_| labels.len() <= MAX_LABELS) {
         dimension.titles = titles.one_or_more().iter().map(Item::label).collect::<Result<_>>()?;
         if dimension.titles.len() != labels.len() {
             return Err(titles.span.error(format!(
@@ -66,7 +67,8 @@ fn listed(name: &str, item: &Item) -> Result<Dimension> {
 
 fn from_file(name: &str, item: &Item, files: &mut Files) -> Result<Dimension> {
     item.allow(&[&FILE_KEYS[..], &["column", "title_column", "distinct"]].concat())?;
-    let tables = open(item, files)?;
+    let takes_every_row = item.present("where").is_none() && !item.flag("distinct")?;
+    let tables = open_for(item, if takes_every_row { MAX_LABELS } else { usize::MAX }, files)?;
     let [table] = &tables[..] else {
         return Err(item.get("file").unwrap_or(item).span.error("a dimension comes from one file"));
     };
@@ -89,6 +91,7 @@ fn from_file(name: &str, item: &Item, files: &mut Files) -> Result<Dimension> {
             continue;
         }
         match dimension.push(label) {
+            Ok(()) if rows.len() == MAX_LABELS => return Ok(dimension),
             Ok(()) => rows.push(row),
             Err(_) if item.flag("distinct")? => {}
             Err(earlier) => {

@@ -86,6 +86,7 @@ pub(crate) fn compile(document: &Item, files: &mut Files, knowledge: &Knowledge)
             if !model.triggers.is_empty() {
                 model.react()?;
             }
+            model.graph.check_working_size().map_err(|error| error.at(&model.span))?;
             return Ok(model);
         }
         compiler.doubt = None;

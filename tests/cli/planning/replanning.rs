@@ -105,9 +105,21 @@ fn todays_decision_keeps_the_past_and_starts_from_the_supplied_state() {
         ("variable,value\nJ,1\n", "no compartment `J`"),
         ("variable,value\nI,-4\n", "below zero"),
         ("variable,value\nI,1\ni,2\n", "twice"),
+        ("day,variable,value\n20,I,1\n", "column `day` seems to say when"),
+        ("as of,variable,value\n2020-03-20,I,1\n", "column `as of` seems to say when"),
     ] {
         folder.write("state.csv", table).assert_refused(&["--state=state.csv"], &["line", part]);
     }
+}
+
+#[test]
+fn the_date_and_the_step_of_a_state_must_agree() {
+    let folder = crate::support::scenario("difference", 3, "time.start = 2020-03-01\ncompartments.I = 1");
+    let state = |step: u32| format!("step,date,variable,value\n{step},2020-03-01,I,7\n");
+    folder.write("state.csv", state(1)).assert_values(&["--state=state.csv"], &[("final(I)", 7.0)]);
+    folder
+        .write("state.csv", state(2))
+        .assert_refused(&["--state=state.csv"], &["line 2", "that of step 1, but `step` is 2"]);
 }
 
 #[test]

@@ -17,7 +17,7 @@ use entries::Wanted;
 use input::Input;
 use lookup::Lookup;
 use observed::Reports;
-pub(super) use source::{filtered, open};
+pub(super) use source::{filtered, open_for};
 
 use super::Compiler;
 use super::parameters::Layout;

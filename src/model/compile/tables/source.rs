@@ -14,6 +14,11 @@ use crate::scenario::document::{Item, Value};
 const MAX_FILES: usize = 1000;
 
 pub(crate) fn open(entry: &Item, files: &mut Files) -> Result<Vec<Arc<Table>>> {
+    open_for(entry, usize::MAX, files)
+}
+
+/// For an entry that takes at most `rows` rows.
+pub(crate) fn open_for(entry: &Item, rows: usize, files: &mut Files) -> Result<Vec<Arc<Table>>> {
     let encoding = |item: &Item| {
         Encoding::for_label_no_replacement(item.text()?.as_bytes()).ok_or_else(|| {
             item.span
@@ -33,7 +38,7 @@ pub(crate) fn open(entry: &Item, files: &mut Files) -> Result<Vec<Arc<Table>>> {
     }
     let table = |file: &Item| {
         let path = files.locate(file.text()?, &file.span.source.folders);
-        path.and_then(|path| files.table(&path, &options)).map_err(|error| error.at(&file.span))
+        path.and_then(|path| files.table_for(&path, &options, rows)).map_err(|error| error.at(&file.span))
     };
     names.one_or_more().iter().map(table).collect()
 }

@@ -1,0 +1,58 @@
+//! A total or a peak of data is worked out while compiling, so no run sees the step in which it breaks down.
+
+use rustc_hash::FxHashMap;
+
+use super::Model;
+use super::graph::{Graph, NodeId, Op};
+use crate::error::Error;
+
+/// Where such a figure first stopped being finite. It is no error yet, since an `if` may pass it over.
+#[derive(Clone, Copy)]
+pub(super) struct Breakdown {
+    pub node: NodeId,
+    pub step: usize,
+}
+
+impl Graph {
+    /// The innermost expression under `id` that is not finite in `step`.
+    pub(super) fn breakdown(&self, mut id: NodeId, step: usize) -> Breakdown {
+        let (mut seen, mut node) = (FxHashMap::default(), id);
+        loop {
+            let mut value = |x| self.data_at(x, step, &mut seen);
+            let mut suspects = self[id].op.operands();
+            if let Op::Select(condition, yes, no) = self[id].op {
+                let truths = value(condition);
+                let taken = |truth| truths.values.iter().any(|x| (*x != 0.0) == truth);
+                suspects.retain(|x| *x == condition || *x == yes && taken(true) || *x == no && taken(false));
+            }
+            match suspects.into_iter().find(|x| value(*x).values.iter().any(|x| !x.is_finite())) {
+                Some(inner) => id = inner,
+                None => return Breakdown { node, step },
+            }
+            if self[id].span.is_some() {
+                node = id;
+            }
+        }
+    }
+}
+
+impl Model {
+    /// The error of a run, with its step if it points at a breakdown.
+    pub fn dated(&self, error: Error) -> Error {
+        let dated = |&Breakdown { node, step }: &Breakdown| {
+            let span = self.graph[node].span.as_ref().filter(|span| error.is_at(span))?;
+            let array = self.graph.data_at(node, step, &mut FxHashMap::default());
+            let what = match array.values.iter().position(|x| !x.is_finite()) {
+                None => "adds up to more than a number can hold".to_owned(),
+                Some(element) => {
+                    let what = if array.values[element].is_nan() { "is not a number" } else { "is infinite" };
+                    let labels = self.labels(&array.shape, element).join(", ");
+                    if labels.is_empty() { what.to_owned() } else { format!("{what} for {labels}") }
+                }
+            };
+            let hint = "look for a value that is too large, or guard a division by zero, as in `if(b > 0, a / b, 0)`";
+            Some(span.error(format!("this {what} in step {}", step + 1)).hint(hint))
+        };
+        self.graph.breakdowns.iter().find_map(dated).unwrap_or(error)
+    }
+}
