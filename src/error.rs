@@ -25,6 +25,12 @@ pub(crate) struct Span {
     pub range: Range<usize>,
 }
 
+impl PartialEq for Span {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.source, &other.source) && self.range == other.range
+    }
+}
+
 impl Span {
     pub fn new(source: &Arc<Source>, range: Range<usize>) -> Self {
         Self { source: Arc::clone(source), range }
@@ -120,10 +126,7 @@ impl Error {
     }
 
     pub(crate) fn is_at(&self, span: &Span) -> bool {
-        self.0
-            .span
-            .as_ref()
-            .is_some_and(|own| Arc::ptr_eq(&own.source, &span.source) && own.range == span.range)
+        self.0.span.as_ref() == Some(span)
     }
 
     /// Whether the input or something else is at fault.

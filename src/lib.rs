@@ -61,10 +61,11 @@ mod testing;
 
 pub use error::{Error, ErrorKind};
 pub use export::Formulation;
+pub use facade::backtest::BacktestOptions;
 pub use facade::export::Export;
 pub use facade::fit::{FitOptions, FitProgress};
-pub use facade::replan::ReplanOptions;
-pub use facade::sweep::SweepOptions;
+pub use facade::replan::{ReplanOptions, ReplanProgress};
+pub use facade::sweep::{SweepOptions, SweepProgress};
 pub use facade::{Options, Progress, Scenario};
 pub use model::calibration::FitMethod;
 pub use results::comparison::Comparison;

@@ -7,6 +7,9 @@ use tempfile::NamedTempFile;
 
 use crate::error::{Error, Result};
 
+/// The version of the layout of `result.json`, and of all that `--json` prints.
+pub(crate) const RESULT_FORMAT: u32 = 1;
+
 pub(crate) type Written = std::result::Result<(), Box<dyn std::error::Error>>;
 /// A file's name, and what fills it.
 pub(crate) type Output<'a> = (&'a str, &'a dyn Fn(&mut dyn Write) -> Written);

@@ -17,7 +17,10 @@ use crate::fit::backtest::Tried;
 use crate::fit::samplers::tasks::{Done, Elsewhere, Task};
 use crate::results::comparison::Entry;
 use crate::solve::control::Stop;
-use crate::{Backtest, Comparison, Fit, FitOptions, Options, Progress, ReplanOptions, Sweep, SweepOptions};
+use crate::{
+    Backtest, BacktestOptions, Comparison, Fit, FitOptions, Options, Progress, ReplanOptions, Sweep,
+    SweepOptions,
+};
 
 pub(super) struct Errand<'a> {
     opened: Opened,
@@ -49,7 +52,7 @@ impl<'a> Errand<'a> {
             "solve" => scenario.solve(&self.search_options()?).map(Answer::of),
             "compare" => self.compare().map(Answer::of),
             "replan" => {
-                let progress = self.teller(|step| line(format!("planning step {step}")));
+                let progress = self.teller(|own: crate::ReplanProgress| line(own.to_string()));
                 scenario.replan(&ReplanOptions { progress, ..request.replan()? }).map(Answer::of)
             }
             "fit" => self.fit().map(Answer::of),
@@ -129,15 +132,16 @@ impl<'a> Errand<'a> {
     }
 
     fn backtest(&self) -> Result<Backtest> {
-        let (scenario, request, options) = (&self.opened.scenario, &self.request, self.fit_options()?);
+        let (scenario, request, fit) = (&self.opened.scenario, &self.request, self.fit_options()?);
         let (first, last): (String, String) =
             (request.required("first", TEXT)?, request.required("last", TEXT)?);
         let every = request.required("every", "a whole number of days")?;
         let horizons: Vec<u32> = request.required("horizons", "a list of whole numbers of days")?;
+        let options = BacktestOptions { every, horizons, fit };
         if self.slots() == 0 {
-            return scenario.backtest([&first, &last], every, &horizons, &options);
+            return scenario.backtest(&first, &last, &options);
         }
-        scenario.backtest_by([&first, &last], every, &horizons, &options, |cut_offs, horizons| {
+        scenario.backtest_by([&first, &last], &options, |cut_offs, horizons| {
             let tasks = cut_offs.iter().map(|until| encode(&(until.to_string(), horizons)));
             let (mut all, mut done) = (cut_offs.iter().map(|_| None).collect::<Vec<Option<Tried>>>(), 0);
             let receive = |at: usize, answer: &[u8]| {
@@ -146,13 +150,13 @@ impl<'a> Errand<'a> {
                 Ok(())
             };
             let stop =
-                self.hand_out(tasks.collect::<Result<_>>()?, || options.stopped(self.started), receive)?;
+                self.hand_out(tasks.collect::<Result<_>>()?, || options.fit.stopped(self.started), receive)?;
             Ok(all.into_iter().map(|tried| tried.ok_or(stop.unwrap_or(Stop::TimeLimit))).collect())
         })
     }
 
     fn sweep(&self) -> Result<Sweep> {
-        let progress = self.teller(|(done, all)| line(format!("{done} of {all} points")));
+        let progress = self.teller(|own: crate::SweepProgress| line(own.to_string()));
         let (scenario, options) = (&self.opened.scenario, SweepOptions { progress, ..self.request.sweep()? });
         if self.slots() == 0 {
             return scenario.sweep(&options);

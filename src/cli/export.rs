@@ -8,6 +8,7 @@ use super::arguments::{Common, Start};
 use super::{Failure, load_from, options, show, warn_if_quiet};
 
 #[derive(Args)]
+#[command(mut_arg("time_limit", |flag| flag.hide(true)))]
 pub struct Arguments {
     #[command(flatten)]
     common: Common,

@@ -1,6 +1,6 @@
 //! `fit`.
 
-use crate::FitOptions;
+use crate::{BacktestOptions, FitOptions};
 use clap::Args;
 
 use super::arguments::{Common, Out};
@@ -9,6 +9,7 @@ use super::{Failure, deliver, load, stop_on_ctrl_c};
 
 #[derive(Args)]
 #[command(mut_arg("time_limit", |flag| flag.help("Stop with the draws so far [default: 3600]")))]
+#[command(mut_arg("draws", |flag| flag.hide(true)), mut_arg("runs", |flag| flag.hide(true)))]
 pub struct Arguments {
     #[command(flatten)]
     common: Common,
@@ -59,7 +60,7 @@ pub fn run(arguments: Arguments) -> Result<u8, Failure> {
     options.progress = line.teller(|progress| format!("{progress}  (Ctrl-C keeps the draws so far)"));
 
     if let Some((first, last)) = backtest {
-        let backtest = scenario.backtest([&first, &last], every, &horizons, &options);
+        let backtest = scenario.backtest(&first, &last, &BacktestOptions { every, horizons, fit: options });
         drop(line);
         deliver(&common, &backtest?, &out)?;
     } else {

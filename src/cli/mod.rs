@@ -60,6 +60,7 @@ fn execute(command: Command) -> Result<u8, Failure> {
         Command::New { example: Some(example), dir } => print(&examples::copy(&example, dir)?),
         Command::Check { common } => {
             let check = load(&common)?.check()?;
+            warn_if_quiet(&common, check.warnings());
             show(&common, || check.to_json(), || check.to_string())
         }
         Command::Simulate { common, plan, start, out } => {

@@ -32,7 +32,7 @@ pub struct Arguments {
     reality: Option<String>,
     /// The plan that was followed up to --today [default: each lever's `outside`]
     #[arg(long, value_name = "FILE")]
-    plan: Option<PathBuf>,
+    past: Option<PathBuf>,
     /// Go on from the decisions that an interrupted run left in --out
     #[arg(long, requires = "folder")]
     resume: bool,
@@ -45,7 +45,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<u8, Failure> {
-    let Arguments { common, window, apply, refit, today, reality, plan, resume, start, search, out } =
+    let Arguments { common, window, apply, refit, today, reality, past, resume, start, search, out } =
         arguments;
     let settings = [
         ("replan.window", window.map(|steps| steps.to_string())),
@@ -60,10 +60,10 @@ pub fn run(arguments: Arguments) -> Result<u8, Failure> {
     let line = Line::new("planning", common.quiet);
     let options = ReplanOptions {
         search: search_options(&common, &start, &search)?,
-        past: plan,
+        past,
         checkpoints: out.folder.clone(),
         resume,
-        progress: line.teller(|step| format!("planning step {step}  (Ctrl-C keeps the steps before it)")),
+        progress: line.teller(|progress| format!("{progress}  (Ctrl-C keeps the steps before it)")),
     };
     let report = scenario.replan(&options);
     drop(line);

@@ -50,7 +50,7 @@ pub fn run(arguments: Arguments) -> Result<u8, Failure> {
         arguments;
     let (scenario, search) = (load_from(&common, &start)?, search_options(&common, &start, &search)?);
     let line = Line::new("checking each point", common.quiet);
-    let progress = line.teller(|(done, all)| format!("{done} of {all} points  (Ctrl-C keeps them)"));
+    let progress = line.teller(|progress| format!("{progress}  (Ctrl-C keeps them)"));
     let checkpoints = out.folder.clone();
     let sweep = scenario.sweep(&SweepOptions {
         vary,

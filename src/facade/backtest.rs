@@ -15,26 +15,35 @@ use crate::workers;
 
 const MAX_CUT_OFFS: usize = 1000;
 
+/// Where a backtest cuts the data off, and how far it looks. Start from `BacktestOptions::default()`.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct BacktestOptions {
+    /// The days between cut-offs: 14.
+    pub every: u32,
+    /// The days after its cut-off at which a forecast is compared with the data: 14 and 28.
+    pub horizons: Vec<u32>,
+    /// For the fits, which share its time limit. Its `until`, `checkpoints` and `resume` play no part.
+    pub fit: FitOptions,
+}
+
+impl Default for BacktestOptions {
+    fn default() -> Self {
+        Self { every: 14, horizons: vec![14, 28], fit: FitOptions::default() }
+    }
+}
+
 /// What a cut-off gave, or why its fit was not finished.
 type Attempt = Result<Tried, Stop>;
 
 impl Scenario {
-    /// Fits afresh at cut-offs from `first` to `last`, each a date or a step, that lie `every` days apart. Each
-    /// forecast is compared with the data that lie each of `horizons` days later.
-    ///
-    /// The options `until`, `checkpoints` and `resume` play no part.
-    pub fn backtest(
-        &self,
-        [first, last]: [&str; 2],
-        every: u32,
-        horizons: &[u32],
-        options: &FitOptions,
-    ) -> Result<Backtest> {
+    /// Fits afresh at cut-offs from `first` to `last`, each a date or a step, and scores each fit's forecasts.
+    pub fn backtest(&self, first: &str, last: &str, options: &BacktestOptions) -> Result<Backtest> {
         let started = Instant::now();
-        self.backtest_by([first, last], every, horizons, options, |cut_offs, horizons| {
+        self.backtest_by([first, last], options, |cut_offs, horizons| {
             let mut attempts = Vec::new();
             for until in cut_offs {
-                attempts.push(self.try_cut_off(*until, horizons, options, started)?);
+                attempts.push(self.try_cut_off(*until, horizons, &options.fit, started)?);
                 if attempts.last().is_some_and(Attempt::is_err) {
                     break;
                 }
@@ -47,12 +56,11 @@ impl Scenario {
     pub(crate) fn backtest_by(
         &self,
         [first, last]: [&str; 2],
-        every: u32,
-        horizons: &[u32],
-        options: &FitOptions,
+        options: &BacktestOptions,
         run: impl FnOnce(&[When], &[u32]) -> Result<Vec<Attempt>> + Send,
     ) -> Result<Backtest> {
-        let (started, mut horizons) = (Instant::now(), horizons.to_vec());
+        let (started, every, mut horizons) = (Instant::now(), options.every, options.horizons.clone());
+        let options = &options.fit;
         horizons.sort_unstable();
         horizons.dedup();
         if every == 0 || horizons.first().is_none_or(|horizon| *horizon == 0) {
@@ -79,7 +87,9 @@ impl Scenario {
                 }
             }
             let method = options.method.unwrap_or(model.fit_method());
-            let (warnings, provenance) = self.fit_provenance(files, options, method);
+            let (warnings, mut provenance) = self.fit_provenance(files, options, method);
+            provenance.settings.insert("backtest".into(), format!("{first}..{last}").into());
+            provenance.settings.insert("every".into(), every.into());
             let (errors, seconds) = (backtest::errors(&trials), started.elapsed().as_secs_f64());
             Ok(Backtest {
                 model,

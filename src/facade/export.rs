@@ -9,7 +9,7 @@ use super::{Options, Scenario};
 use crate::error::{Result, printable};
 use crate::export::{self, Format, Formulation};
 use crate::model::plan::Plan;
-use crate::scenario::FORMAT;
+use crate::output::RESULT_FORMAT;
 use crate::workers;
 
 /// What [`Scenario::export`] wrote.
@@ -64,7 +64,7 @@ impl Export {
     /// The files written and the model's size, as `--json` prints them.
     pub fn to_json(&self) -> String {
         let export = json!({
-            "format": FORMAT,
+            "format": RESULT_FORMAT,
             "command": "export",
             "formulation": self.formulation.name(),
             "files": self.files.iter().map(|file| file.display().to_string()).collect::<Vec<_>>(),

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::json;
 
+use super::options::check_resume;
 use super::{Options, Scenario};
 use crate::error::{Error, Result};
 use crate::fit::appraisal::{Appraisal, courses};
@@ -113,11 +114,7 @@ impl Scenario {
 
     pub(crate) fn fit_by(&self, options: &FitOptions, elsewhere: Option<&dyn Elsewhere>) -> Result<Fit> {
         let (started, until) = (Instant::now(), options.until.as_deref().map(str::parse).transpose()?);
-        if options.resume && options.checkpoints.is_none() {
-            return Err(
-                Error::input("there is no folder to resume from").hint("give the earlier run's --out")
-            );
-        }
+        check_resume(options.resume, options.checkpoints.as_deref())?;
         let checkpoints =
             options.checkpoints.as_deref().map(|folder| Checkpoints { folder, resume: options.resume });
         workers::run(options.threads, || {

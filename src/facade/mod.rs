@@ -1,6 +1,6 @@
 //! What other programs call: load a scenario, change it, and run it.
 
-mod backtest;
+pub(crate) mod backtest;
 pub(crate) mod compare;
 mod compile;
 pub(crate) mod draft;

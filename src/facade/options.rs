@@ -1,5 +1,6 @@
 //! How a search runs, and what it tells while it does.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
@@ -94,4 +95,11 @@ impl Options {
             ("correct", json!(self.correct)),
         ]
     }
+}
+
+pub(super) fn check_resume(resume: bool, checkpoints: Option<&Path>) -> Result<()> {
+    if resume && checkpoints.is_none() {
+        return Err(Error::input("there is no folder to resume from").hint("give the earlier run's --out"));
+    }
+    Ok(())
 }

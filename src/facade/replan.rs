@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
+use super::options::check_resume;
 use super::{Options, Scenario, fingerprint};
 use crate::error::{Error, Result};
 use crate::input::files::Files;
@@ -28,8 +29,22 @@ pub struct ReplanOptions {
     pub checkpoints: Option<PathBuf>,
     /// Go on from the decisions in that folder.
     pub resume: bool,
-    /// Called with each step, from 1, that is about to be planned.
-    pub progress: Option<Arc<dyn Fn(usize) + Send + Sync>>,
+    /// Called before each window is planned.
+    pub progress: Option<Arc<dyn Fn(ReplanProgress) + Send + Sync>>,
+}
+
+/// How far a loop has come. Its `Display` form is one line for a person.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct ReplanProgress {
+    /// The step, from 1, on which the next window begins.
+    pub step: usize,
+}
+
+impl std::fmt::Display for ReplanProgress {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "planning step {}", self.step)
+    }
 }
 
 impl Scenario {
@@ -47,11 +62,7 @@ impl Scenario {
     fn replan_from_any_state(&self, options: &ReplanOptions) -> Result<Report> {
         let (started, search) = (Instant::now(), &options.search);
         search.check()?;
-        if options.resume && options.checkpoints.is_none() {
-            return Err(
-                Error::input("there is no folder to resume from").hint("give the earlier run's --out")
-            );
-        }
+        check_resume(options.resume, options.checkpoints.as_deref())?;
         workers::run(search.threads, || {
             let (model, mut files) = self.compile()?;
             model
@@ -93,9 +104,11 @@ impl Scenario {
             let own = [("past", json!(options.past.as_ref().map(|file| file.display().to_string())))];
             let (warnings, provenance) =
                 self.provenance(files, search, search.settings().into_iter().chain(own));
+            // Stored journals hold this digest, so a key that is added to it would lock them all out.
             let mut binding = provenance.settings.clone();
             binding.retain(|key, _| {
-                !["time_limit", "memory_limit", "data", "draws", "state", "past"].contains(&key.as_str())
+                ["variants", "set", "gap", "method", "search_draws", "correct", "runs"]
+                    .contains(&key.as_str())
             });
             let inputs: Vec<&String> = provenance.inputs.values().collect();
             let fingerprint = &fingerprint(&json!([binding, inputs, search.seed]));
@@ -115,7 +128,9 @@ impl Scenario {
                     resume: options.resume,
                     fingerprint,
                 }),
-                progress: &|step| options.progress.iter().for_each(|tell| tell(step + 1)),
+                progress: &|step| {
+                    options.progress.iter().for_each(|tell| tell(ReplanProgress { step: step + 1 }))
+                },
             };
             let mut report = Report::of_replanning(replan.run()?, warnings, provenance)?;
             report.seconds = started.elapsed().as_secs_f64();

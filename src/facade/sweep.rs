@@ -8,6 +8,7 @@ use std::time::Instant;
 use rayon::prelude::*;
 use serde_json::json;
 
+use super::options::check_resume;
 use super::replan::ReplanOptions;
 use super::{Options, Scenario, fingerprint};
 use crate::error::{Error, ErrorKind, Result};
@@ -43,11 +44,25 @@ pub struct SweepOptions {
     pub checkpoints: Option<PathBuf>,
     /// Take from that folder the points that it holds.
     pub resume: bool,
-    /// Called with the number of points that are finished, and the number in all.
-    pub progress: Option<Tell>,
+    /// Called as each point is finished.
+    pub progress: Option<Arc<dyn Fn(SweepProgress) + Send + Sync>>,
 }
 
-type Tell = Arc<dyn Fn((usize, usize)) + Send + Sync>;
+/// How far a sweep has come. Its `Display` form is one line for a person.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct SweepProgress {
+    /// The points that are finished.
+    pub done: usize,
+    /// The points in all.
+    pub total: usize,
+}
+
+impl std::fmt::Display for SweepProgress {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "{} of {} points", self.done, self.total)
+    }
+}
 
 impl SweepOptions {
     pub(crate) fn grid(&self) -> Result<Grid> {
@@ -118,11 +133,7 @@ impl Scenario {
                 Error::input("a sweep either simulates a given plan or re-plans").hint("leave out --plan")
             );
         }
-        if options.resume && options.checkpoints.is_none() {
-            return Err(
-                Error::input("there is no folder to resume from").hint("give the earlier run's --out")
-            );
-        }
+        check_resume(options.resume, options.checkpoints.as_deref())?;
         let count = grid.places.len();
         // A mistake at the last point is told before the first is solved.
         let prepared: Vec<Result<Prepared>> = workers::run(search.threads, || {
@@ -157,7 +168,8 @@ impl Scenario {
                 files.warn("some points could not be kept, so --resume would run them again".to_owned());
             }
             points[at] = Some(point);
-            options.progress.iter().for_each(|tell| tell((points.iter().flatten().count(), count)));
+            let progress = SweepProgress { done: points.iter().flatten().count(), total: count };
+            options.progress.iter().for_each(|tell| tell(progress));
             Ok(())
         })?;
         let (points, files) = points.into_inner().unwrap_or_else(PoisonError::into_inner);
@@ -176,6 +188,7 @@ impl Scenario {
                 json!(options.vary.iter().map(|(name, list)| format!("{name}={list}")).collect::<Vec<_>>()),
             ),
             ("one_at_a_time", json!(options.one_at_a_time)),
+            ("curve", json!(options.curve)),
             ("plan", json!(options.plan.as_ref().map(|file| file.display().to_string()))),
         ];
         let (warnings, provenance) = self.provenance(files, search, search.settings().into_iter().chain(own));

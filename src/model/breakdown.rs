@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Model;
 use super::graph::{Graph, NodeId, Op};
-use crate::error::Error;
+use super::{Dimension, Model};
+use crate::error::{Error, Span};
 
 /// Where such a figure first stopped being finite. It is no error yet, since an `if` may pass it over.
 #[derive(Clone, Copy)]
@@ -34,25 +34,30 @@ impl Graph {
             }
         }
     }
-}
 
-impl Model {
-    /// The error of a run, with its step if it points at a breakdown.
-    pub fn dated(&self, error: Error) -> Error {
+    /// The error for a breakdown in the expression that `is_meant`, if there was one.
+    pub(super) fn dated(&self, dimensions: &[Dimension], is_meant: impl Fn(&Span) -> bool) -> Option<Error> {
         let dated = |&Breakdown { node, step }: &Breakdown| {
-            let span = self.graph[node].span.as_ref().filter(|span| error.is_at(span))?;
-            let array = self.graph.data_at(node, step, &mut FxHashMap::default());
+            let span = self[node].span.as_ref().filter(|span| is_meant(span))?;
+            let array = self.data_at(node, step, &mut FxHashMap::default());
             let what = match array.values.iter().position(|x| !x.is_finite()) {
                 None => "adds up to more than a number can hold".to_owned(),
                 Some(element) => {
                     let what = if array.values[element].is_nan() { "is not a number" } else { "is infinite" };
-                    let labels = self.labels(&array.shape, element).join(", ");
+                    let labels = self.labels(dimensions, &array.shape, element).join(", ");
                     if labels.is_empty() { what.to_owned() } else { format!("{what} for {labels}") }
                 }
             };
             let hint = "look for a value that is too large, or guard a division by zero, as in `if(b > 0, a / b, 0)`";
             Some(span.error(format!("this {what} in step {}", step + 1)).hint(hint))
         };
-        self.graph.breakdowns.iter().find_map(dated).unwrap_or(error)
+        self.breakdowns.iter().find_map(dated)
+    }
+}
+
+impl Model {
+    /// The error of a run, with its step if it points at a breakdown.
+    pub fn dated(&self, error: Error) -> Error {
+        self.graph.dated(&self.dimensions, |span| error.is_at(span)).unwrap_or(error)
     }
 }

@@ -288,17 +288,7 @@ impl Model {
 
     /// The labels of one element of an array, in the order of its axes.
     pub fn labels(&self, shape: &Shape, element: usize) -> Vec<&str> {
-        let mut labels = Vec::new();
-        for (axis, position) in shape.axes().zip(shape.positions(element)) {
-            let own = &self.dimensions[axis.dimension].labels;
-            match axis.links.map(|pattern| self.graph.links(links::Support { pattern, turned: false })) {
-                Some(links) => {
-                    labels.extend(links.pattern.pairs[position].map(|end| own[end as usize].as_str()))
-                }
-                None => labels.push(own[position].as_str()),
-            }
-        }
-        labels
+        self.graph.labels(&self.dimensions, shape, element)
     }
 
     /// `name[label, label]`, or just the name of a single number.
@@ -308,5 +298,21 @@ impl Model {
         } else {
             format!("{name}[{}]", self.labels(shape, element).join(", "))
         }
+    }
+}
+
+impl Graph {
+    fn labels<'d>(&self, dimensions: &'d [Dimension], shape: &Shape, element: usize) -> Vec<&'d str> {
+        let mut labels = Vec::new();
+        for (axis, position) in shape.axes().zip(shape.positions(element)) {
+            let own = &dimensions[axis.dimension].labels;
+            match axis.links.map(|pattern| self.links(links::Support { pattern, turned: false })) {
+                Some(links) => {
+                    labels.extend(links.pattern.pairs[position].map(|end| own[end as usize].as_str()))
+                }
+                None => labels.push(own[position].as_str()),
+            }
+        }
+        labels
     }
 }

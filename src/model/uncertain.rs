@@ -10,6 +10,9 @@ use rand_chacha::ChaCha8Rng;
 use super::array::Shape;
 use super::prior::Prior;
 
+/// The columns of a table of draws that say something of the draw itself.
+pub(crate) const NOT_PARAMETERS: [&str; 4] = ["weight", "distance", "chain", "draw"];
+
 #[derive(Clone)]
 pub(crate) struct Uncertain {
     pub name: String,

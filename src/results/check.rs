@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::FORMAT;
+use super::RESULT_FORMAT;
 use super::grid::table;
 use crate::engine::lanes::{WIDTH, instruction_set};
 use crate::error::printable;
@@ -47,12 +47,17 @@ impl Check {
         readings.collect()
     }
 
+    /// Whatever the reader should know before relying on the scenario.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
     /// The findings, as `--json` prints them.
     pub fn to_json(&self) -> String {
         let (model, strategy) = (&self.model, self.strategy.as_ref());
         let (compartments, states) = self.compartments();
         let check = json!({
-            "format": FORMAT,
+            "format": RESULT_FORMAT,
             "command": "check",
             "title": model.title,
             "steps": model.steps(),

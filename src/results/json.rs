@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::rows::plan_rows;
-use super::{FORMAT, HeldOut, Report};
+use super::{HeldOut, RESULT_FORMAT, Report};
 use crate::model::array::{Array, Axis};
 use crate::model::risk::quantiles;
 use crate::model::{Model, Quantity};
@@ -97,7 +97,7 @@ fn constraints(report: &Report) -> Map<String, Value> {
 pub(super) fn report(report: &Report) -> Value {
     let model = &*report.model;
     let mut fields = vec![
-        ("format", json!(FORMAT)),
+        ("format", json!(RESULT_FORMAT)),
         ("command", json!(report.command())),
         ("title", json!(model.title)),
         ("status", json!(report.status())),

@@ -29,6 +29,7 @@ use serde::Serialize;
 
 use crate::model::plan::Plan;
 use crate::model::{Limit, Model};
+use crate::output::RESULT_FORMAT;
 use crate::replan::journal::Window;
 use crate::simulate::aftermath::Aftermath;
 use crate::simulate::conduct::Conduct;
@@ -36,9 +37,6 @@ use crate::simulate::{Assessment, LimitResult};
 use crate::solve::control::Stop;
 use crate::solve::rival::Rival;
 use crate::solve::{Clash, Fairness, relative_gap};
-
-/// The version of the layout of `result.json`.
-const FORMAT: u32 = 1;
 
 /// What was established.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::io::Write;
 
+use indexmap::IndexSet;
 use jiff::civil::Date;
 use serde_json::Value;
 
@@ -83,6 +84,28 @@ impl dyn Rows + '_ {
     }
 }
 
+/// Numbers a heading that an earlier column has taken, since users name some of the columns.
+struct Headed<'a> {
+    rows: &'a mut dyn Rows,
+    has_headings: bool,
+}
+
+impl Rows for Headed<'_> {
+    fn add(&mut self, cells: &mut dyn Iterator<Item = Cell>) -> Written {
+        if std::mem::replace(&mut self.has_headings, true) {
+            return self.rows.add(cells);
+        }
+        let mut headings = IndexSet::new();
+        for cell in cells {
+            let Cell::Text(name) = cell else { return Err("a heading must be text".into()) };
+            let mut numbered =
+                [name.to_string()].into_iter().chain((2..).map(|count| format!("{name}_{count}")));
+            headings.extend(numbered.find(|heading| !headings.contains(heading)));
+        }
+        self.rows.row(headings)
+    }
+}
+
 type Fill<'a> = Box<dyn Fn(&mut dyn Rows) -> Written + 'a>;
 
 pub(crate) struct Table<'a> {
@@ -94,6 +117,7 @@ pub(crate) struct Table<'a> {
 
 impl<'a> Table<'a> {
     pub fn file(name: &'static str, fill: impl Fn(&mut dyn Rows) -> Written + 'a) -> Self {
+        let fill = move |rows: &mut dyn Rows| fill(&mut Headed { rows, has_headings: false });
         Self { name, is_file: true, fill: Box::new(fill) }
     }
 

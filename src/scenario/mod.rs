@@ -10,7 +10,7 @@ pub(crate) mod settings;
 pub(crate) use extend::load;
 
 /// The version of the scenario format that this release reads.
-pub(crate) const FORMAT: f64 = 1.0;
+const FORMAT: f64 = 1.0;
 
 pub(crate) const SECTIONS: [&str; 13] = [
     "time",

@@ -10,9 +10,8 @@ use crate::input::files::Files;
 use crate::input::label;
 use crate::input::table::{ReadOptions, Records, Row, Table};
 use crate::model::Model;
-use crate::model::uncertain::Draws;
+use crate::model::uncertain::{Draws, NOT_PARAMETERS};
 
-const NOT_PARAMETERS: [&str; 4] = ["weight", "distance", "chain", "draw"];
 pub(crate) const MAX_DRAWS: usize = 100_000;
 /// In all the draws together.
 pub(crate) const MAX_VALUES: usize = 100_000_000;

@@ -13,7 +13,7 @@ use crate::model::array::Axis;
 use crate::model::calendar::End;
 use crate::model::dimension::Dimension;
 use crate::model::plan::{Outline, Plan};
-use crate::scenario::FORMAT;
+use crate::output::RESULT_FORMAT;
 
 const COLUMNS: [&str; 4] = ["lever", "from", "to", "value"];
 
@@ -31,7 +31,7 @@ pub(crate) fn of_result(model: &Model, name: &str, result: &Value, until: usize)
 }
 
 fn sheet_of_result(name: &str, result: &Value) -> Result<Sheet> {
-    if result.get("format").and_then(Value::as_f64).is_some_and(|format| format > FORMAT) {
+    if result.get("format").and_then(Value::as_f64).is_some_and(|format| format > f64::from(RESULT_FORMAT)) {
         return Err(Error::input(format!("{name} was written by a newer epiplan")).hint("upgrade epiplan"));
     }
     let rows = result.get("plan").unwrap_or(result).as_array().filter(|rows| !rows.is_empty());

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::terms::Site;
 use super::{Compiler, Varying};
 use crate::error::Result;
+use crate::input::label;
 use crate::model::array::{Array, Axis, Shape};
 use crate::model::calendar::End;
 use crate::model::graph::{NodeId, Op};
 use crate::model::prior::Prior;
-use crate::model::uncertain::{Coordinate, Uncertain};
+use crate::model::uncertain::{Coordinate, NOT_PARAMETERS, Uncertain};
 use crate::scenario::document::{Item, Value};
 use crate::scenario::expression::{Term, parse};
 
@@ -85,6 +86,15 @@ impl Compiler<'_> {
             Varying::WithPriors if priors.is_some() => {}
             Varying::Named(names) if names.iter().any(|own| own == name) => {}
             _ => return Ok(given),
+        }
+        if !over_time
+            && self.graph[given].shape == Shape::default()
+            && NOT_PARAMETERS.contains(&label::key(name).as_str())
+        {
+            let error = item
+                .key
+                .error(format!("`{name}` cannot be uncertain, since a table of draws has its own `{name}`"));
+            return Err(error.hint("give the parameter another name"));
         }
         if self.graph[given].needs.step && !over_time {
             let error =

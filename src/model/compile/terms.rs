@@ -67,7 +67,7 @@ impl Compiler<'_> {
                 .hint("remove that parameter's prior, or its column from the draws"),
             _ => span.error("this must depend only on parameters that do not change over time"),
         })?;
-        finite(array, span).map(|()| array)
+        finite(array, span).map(|()| array).map_err(|error| self.dated(node, error))
     }
 
     /// As [`Self::constant`], where parameters may be uncertain: the value at the scenario's own.
@@ -76,7 +76,13 @@ impl Compiler<'_> {
             self.constant(node, span)?;
         }
         let array = self.graph.data_at(node, 0, &mut Default::default());
-        finite(&array, span).map(|()| array)
+        finite(&array, span).map(|()| array).map_err(|error| self.dated(node, error))
+    }
+
+    fn dated(&self, node: NodeId, error: Error) -> Error {
+        self.graph
+            .dated(&self.dimensions, |span| self.graph[node].span.as_ref() == Some(span))
+            .unwrap_or(error)
     }
 
     pub(super) fn scalar(&self, node: NodeId, span: &Span) -> Result<f64> {

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::json::labelled;
 use super::publish::{Publish, published};
 use super::table::Table;
-use super::{FORMAT, Provenance, Report, page};
+use super::{Provenance, RESULT_FORMAT, Report, page};
 use crate::model::array::Array;
 use crate::model::plan::Plan;
 use crate::model::risk::{Risk, quantiles};
@@ -253,7 +253,7 @@ impl Publish for Comparison {
         });
         let model = &self.entries[0].report.model;
         json!({
-            "format": FORMAT,
+            "format": RESULT_FORMAT,
             "command": "compare",
             "title": model.title,
             "draws": model.draws.as_ref().map(|draws| draws.len()),

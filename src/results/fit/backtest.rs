@@ -14,7 +14,7 @@ use crate::model::calendar::When;
 use crate::model::calibration::FitMethod;
 use crate::results::publish::{Publish, published};
 use crate::results::table::{Cell, Table};
-use crate::results::{FORMAT, Provenance};
+use crate::results::{Provenance, RESULT_FORMAT};
 use crate::solve::control::Stop;
 
 /// The result of [`Scenario::backtest`](crate::Scenario::backtest).
@@ -58,7 +58,7 @@ impl Publish for Backtest {
             place.into_iter().chain(figure_columns().zip(figures(trial).map(Value::from))).collect::<Value>()
         });
         json!({
-            "format": FORMAT,
+            "format": RESULT_FORMAT,
             "command": "backtest",
             "title": self.model.title,
             "method": self.method.name(),

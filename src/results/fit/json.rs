@@ -10,7 +10,7 @@ use crate::fit::samplers::{Edge, mcmc::Mixing};
 use crate::fit::scores::Scores;
 use crate::model::Model;
 use crate::model::array::Array;
-use crate::results::FORMAT;
+use crate::results::RESULT_FORMAT;
 use crate::results::json::labelled;
 
 /// A figure for each coordinate, nested by parameter, then by period if it has any, and then by label.
@@ -36,9 +36,9 @@ fn posterior(model: &Model, spreads: &[Spread]) -> Value {
     json!({
         "mean": by_parameter(model, |at| spreads[at].mean),
         "sd": by_parameter(model, |at| spreads[at].sd),
-        "q05": quantile(0),
-        "median": quantile(1),
-        "q95": quantile(2),
+        "q0.05": quantile(0),
+        "q0.5": quantile(1),
+        "q0.95": quantile(2),
     })
 }
 
@@ -94,11 +94,11 @@ pub(super) fn fit(fit: &Fit) -> Value {
     let (model, sample) = (&*fit.model, fit.fitted.sample());
     let (point, value) = fit.fitted.best();
     json!({
-        "format": FORMAT,
+        "format": RESULT_FORMAT,
         "command": "fit",
         "title": model.title,
         "value": value,
-        "distance": model.distance().name(),
+        "distance_form": model.distance().name(),
         "method": fit.fitted.method().name(),
         "stopped": sample.ending.name(),
         "simulations": sample.simulations,

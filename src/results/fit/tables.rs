@@ -10,7 +10,8 @@ use crate::output::Written;
 use crate::results::table::{Cell, Rows, Table};
 
 /// The quantiles that make a band, with their columns.
-const BAND: [(&str, f64); 5] = [("q05", 0.05), ("q25", 0.25), ("median", 0.5), ("q75", 0.75), ("q95", 0.95)];
+const BAND: [(&str, f64); 5] =
+    [("q0.05", 0.05), ("q0.25", 0.25), ("q0.5", 0.5), ("q0.75", 0.75), ("q0.95", 0.95)];
 
 pub(super) fn all(fit: &Fit) -> Vec<Table<'_>> {
     vec![
@@ -38,7 +39,7 @@ fn time_column(model: &Model) -> &'static str {
 
 fn parameters(fit: &Fit, rows: &mut dyn Rows) -> Written {
     let (best, spreads) = (fit.fitted.best().0, fit.spreads());
-    rows.row(["parameter", "best", "mean", "sd", "q05", "median", "q95"])?;
+    rows.row(["parameter", "best", "mean", "sd", "q0.05", "q0.5", "q0.95"])?;
     fit.model.coordinates.iter().enumerate().try_for_each(|(at, coordinate)| {
         let spread = spreads.as_ref().map_or([f64::NAN; 5], |spreads| {
             let own = &spreads[at];

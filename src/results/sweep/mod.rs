@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use super::publish::{Publish, published};
 use super::table::Table;
-use super::{FORMAT, Provenance, Report};
+use super::{Provenance, RESULT_FORMAT, Report};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::sweep::Grid;
@@ -233,7 +233,7 @@ impl Publish for Sweep {
             (0..axis.values.len()).map(|at| axis.json(at)).collect::<Value>()
         };
         json!({
-            "format": FORMAT,
+            "format": RESULT_FORMAT,
             "command": "sweep",
             "title": self.measures.title(),
             "run": self.command,

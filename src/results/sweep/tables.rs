@@ -17,16 +17,8 @@ pub(super) fn all(sweep: &Sweep) -> Vec<Table<'_>> {
     ]
 }
 
-/// A heading that an earlier column has taken is numbered.
 fn headings<'a>(sweep: &'a Sweep, rows: &mut dyn Rows, own: impl IntoIterator<Item = &'a str>) -> Written {
-    let mut headings = IndexSet::new();
-    for name in
-        ["point"].into_iter().chain(sweep.grid.axes.iter().map(|axis| axis.heading.as_str())).chain(own)
-    {
-        let mut numbered = [name.to_owned()].into_iter().chain((2..).map(|count| format!("{name}_{count}")));
-        headings.extend(numbered.find(|heading| !headings.contains(heading)));
-    }
-    rows.row(headings)
+    rows.row(["point"].into_iter().chain(sweep.grid.axes.iter().map(|axis| axis.heading.as_str())).chain(own))
 }
 
 fn row<'a>(

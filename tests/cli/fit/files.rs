@@ -60,7 +60,7 @@ fn the_reproduction_number_comes_with_bands_if_a_flow_is_marked() {
     let folder = outbreak();
     folder.fit("--variant counts --out out");
     let [low, median, high] =
-        ["q05", "median", "q95"].map(|name| folder.column("out/reproduction.csv", name));
+        ["q0.05", "q0.5", "q0.95"].map(|name| folder.column("out/reproduction.csv", name));
     assert_eq!(low.len(), 2 * 42);
     assert!(low[0] < median[0] && median[0] < high[0]);
     let [betas, gammas] = ["beta", "gamma"].map(|name| folder.column("out/draws.csv", name));
@@ -99,6 +99,18 @@ fn labels_and_periods_name_parameters_series_and_places() {
     assert_eq!(folder.rows("out/fitted.csv")[5]["series"], "seen[Korea, South]");
     let again = folder.json(&["simulate", ".", "--draws", "out/draws.csv"]);
     assert!(again["distance"].to_string().contains(&result["value"].to_string()), "{again}");
+}
+
+#[test]
+fn a_users_name_never_hides_a_column_of_the_draws() {
+    let folder = outbreak();
+    let prior = "--set=parameters.Weight={ value = 1, prior = 'uniform(0, 2)' }";
+    assert_mentions(&folder.refusal(&["fit", ".", prior]), &["`Weight` cannot be uncertain", "another name"]);
+
+    folder.write("draws.csv", "beta,weight\n0.3,1\n0.4,1\n");
+    folder.json(&["simulate", ".", "--draws=draws.csv", "--set=outcomes.weight=7", "--out=out"]);
+    assert_eq!(folder.column("out/outcomes.csv", "weight_2"), [7.0, 7.0]);
+    assert_ne!(folder.column("out/outcomes.csv", "weight"), [7.0, 7.0]);
 }
 
 #[test]

@@ -77,7 +77,7 @@ fn a_backtest_makes_the_forecasts_that_single_fits_make() {
     folder.fit("--variant counts --until 2020-03-25 --out one");
     let (trial, single) = (&folder.rows("back/backtest.csv")[1], &folder.rows("one/fitted.csv")[31]);
     assert_eq!([&trial["until"], &single["date"], &single["held_out"]], ["2020-03-25", "2020-04-01", "true"]);
-    assert!(["observed", "model", "q05", "q95"].iter().all(|name| trial[*name] == single[*name]));
+    assert!(["observed", "model", "q0.05", "q0.95"].iter().all(|name| trial[*name] == single[*name]));
 }
 
 #[test]
@@ -85,7 +85,9 @@ fn coverage_is_the_share_of_the_data_inside_the_bands() {
     let folder = outbreak();
     let result = folder.fit("--variant counts --out out");
     let observed = folder.column("out/fitted.csv", "observed");
-    for (name, ends, about) in [("coverage_50", ["q25", "q75"], 0.5), ("coverage_90", ["q05", "q95"], 0.9)] {
+    for (name, ends, about) in
+        [("coverage_50", ["q0.25", "q0.75"], 0.5), ("coverage_90", ["q0.05", "q0.95"], 0.9)]
+    {
         let [low, high] = ends.map(|end| folder.column("out/fitted.csv", end));
         let share =
             (0..42).filter(|at| (low[*at]..=high[*at]).contains(&observed[*at])).count() as f64 / 42.0;

@@ -30,7 +30,7 @@ fn poisson_counts_under_a_gamma_prior_give_the_conjugate_posterior() {
     let posterior = &result["posterior"];
     assert_close(&posterior["mean"]["rate"], shape / rate, 0.02, "mean");
     assert_close(&posterior["sd"]["rate"], shape.sqrt() / rate, 0.05, "sd");
-    for (name, level) in [("q05", 0.05), ("median", 0.5), ("q95", 0.95)] {
+    for (name, level) in [("q0.05", 0.05), ("q0.5", 0.5), ("q0.95", 0.95)] {
         assert_close(&posterior[name]["rate"], exact.inverse_cdf(level), 0.04, name);
     }
     // The next count is negative binomial, whose 5%, 50% and 90% points are 0, 2 and 5.
@@ -48,7 +48,7 @@ fn intervals_of_90_percent_cover_the_truth_about_90_percent_of_the_time() {
         for (method, covered) in ["mcmc", "best"].into_iter().zip(&mut covered) {
             let result = folder.fit(&format!("--variant counts --method {method} --seed {seed} --threads 1"));
             for ((name, value), covered) in truth.iter().zip(covered) {
-                let [low, high] = ["q05", "q95"].map(|end| number(&result["posterior"][end][name]));
+                let [low, high] = ["q0.05", "q0.95"].map(|end| number(&result["posterior"][end][name]));
                 *covered += usize::from((low..=high).contains(value));
             }
         }

@@ -82,7 +82,7 @@ fn todays_decision_keeps_the_past_and_starts_from_the_supplied_state() {
     folder
         .write("past.csv", "lever,from,to,value\ncontact,1,10,0.5\n")
         .write("state.csv", "variable,value\nI,3000\nS,90000\n");
-    let today = ["replan", ".", "--today=11", "--window=20", "--plan=past.csv"];
+    let today = ["replan", ".", "--today=11", "--window=20", "--past=past.csv"];
     let (modelled, supplied) =
         (folder.json(&today), folder.json(&[&today[..], &["--state=state.csv", "--out=out"]].concat()));
     let [calm, alarmed] = [&modelled, &supplied].map(|result| settings(result, "contact"));
@@ -98,7 +98,7 @@ fn todays_decision_keeps_the_past_and_starts_from_the_supplied_state() {
     let fresh = ["solve", ".", "--set=time.steps=20", "--state=state.csv"];
     assert!((settings(&folder.json(&fresh), "contact")[0] - alarmed[10]).abs() < 1e-3);
     assert_mentions(
-        &folder.refusal(&["replan", ".", "--today=12", "--plan=past.csv"]),
+        &folder.refusal(&["replan", ".", "--today=12", "--past=past.csv"]),
         &["no setting for contact in step 11"],
     );
     for (table, part) in [
@@ -146,10 +146,8 @@ fn a_stored_journal_opens_and_is_refused_for_other_settings() {
     ];
     let whole = folder.json(&flags);
     // The sample is this loop's journal after its first window, in format 1.
-    let mut journal: serde_json::Value = serde_json::from_str(&folder.read("out/replan.json")).unwrap();
     let stored: serde_json::Value = serde_json::from_str(include_str!("replan-1.json")).unwrap();
-    journal["journal"] = stored["journal"].clone();
-    folder.write("out/replan.json", journal.to_string());
+    folder.write("out/replan.json", stored.to_string());
     let resumed = folder.json(&[&flags[..], &["--resume"]].concat());
     assert_eq!(resumed["windows"][0], stored["journal"]["windows"][0]);
     assert_close(&resumed["value"], number(&whole["value"]), 1e-4, "value");
@@ -279,7 +277,7 @@ fn a_past_that_broke_a_rule_is_warned_of_and_does_not_block_today() {
         goal.maximize = "total(policy == 'on')""#,
     );
     folder.write("past.csv", "lever,from,to,value\npolicy,1,2,on\npolicy,3,4,off\n");
-    let result = folder.json(&["replan", ".", "--today=5", "--plan=past.csv"]);
+    let result = folder.json(&["replan", ".", "--today=5", "--past=past.csv"]);
     assert_eq!((&result["status"], &result["value"]), (&"feasible".into(), &2.0.into()));
     assert_mentions(&result["warnings"].to_string(), &["in the past", "min_dwell", "max_total"]);
 }
@@ -298,7 +296,7 @@ fn an_allocation_is_held_through_its_period_across_windows() {
     );
     folder.write("past.csv", "lever,town,from,to,value\nbeds,a,1,4,4\nbeds,b,1,4,6\n");
     assert_close(
-        &folder.json(&["replan", ".", "--today=5", "--plan=past.csv"])["value"],
+        &folder.json(&["replan", ".", "--today=5", "--past=past.csv"])["value"],
         60.0,
         1e-12,
         "today",

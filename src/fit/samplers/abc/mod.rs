@@ -67,6 +67,7 @@ pub(crate) struct Generation {
     /// The share of its simulations that were accepted.
     pub acceptance: f64,
     /// Allows for weights, and for particles that have not moved far from a common ancestor.
+    #[serde(rename = "effective_sample_size")]
     pub effective_size: f64,
 }
 
