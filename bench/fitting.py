@@ -62,20 +62,24 @@ def simulation(bench: Bench) -> bool:
     report.table("One run of 84 days in a batch, on one thread", "Code", "Microseconds", "Ratio")
     times = {
         "epiplan": rust["epiplan"],
-        "Scalar Rust": rust["seconds"],
+        "Scalar Rust": rust["scalar"]["seconds"],
+        "SIMD Rust": rust["simd"]["seconds"],
         f"numba {numba['version']}": numba["seconds"],
     }
     for name, seconds in times.items():
         report.row(name, f"{seconds * 1e6:.0f}", f"{seconds / rust['epiplan']:.2f}")
     agree = math.isclose(numba["distance"], case["published"]["distance_at_mean"], rel_tol=1e-8) and all(
-        math.isclose(rust[figure], numba[figure], rel_tol=1e-8) for figure in ("deaths", "in_hospital")
+        math.isclose(rust[peer][figure], numba[figure], rel_tol=1e-8)
+        for peer in ("scalar", "simd")
+        for figure in ("deaths", "in_hospital")
     )
-    fast = numba["seconds"] >= 4 * rust["epiplan"] and rust["seconds"] >= rust["epiplan"]
-    return report.target(
-        f"The peers {'agree' if agree else '**disagree**'} with the reference values. "
-        "4 times as fast as numba, and as fast as scalar Rust",
-        agree and (fast or bench.smoke),
+    targets = (
+        ("4 times as fast as numba", numba["seconds"] / 4),
+        ("As fast as scalar Rust", rust["scalar"]["seconds"]),
+        ("Within 2 times of SIMD Rust", 2 * rust["simd"]["seconds"]),
     )
+    met = [report.target(text, rust["epiplan"] <= most or bench.smoke) for text, most in targets]
+    return report.target("The peers agree with the reference values", agree) and all(met)
 
 
 def fits(bench: Bench) -> bool:
@@ -116,12 +120,11 @@ def against_pyabc(bench: Bench) -> bool:
     particles = SMOKE_PARTICLES if bench.smoke else ours.result["diagnostics"]["draws"]
     peer = bench.peer("peer_pyabc.py", str(particles), str(goal), str(PYABC_CUTOFF * ours.seconds))
     theirs, seconds = peer.result["threshold"] or math.inf, peer.result["seconds"]
-    stopped = "threshold reached" if theirs <= goal else "cut off"
-    peer = Run(seconds, peer.megabytes, {**peer.result, "stopped": stopped})
+    peer = Run(seconds, peer.megabytes, peer.result)
     report.row(f"pyABC {peer.result['version']}", *figures(peer), f"{theirs:.0f}")
     ratio = seconds / ours.seconds
     return report.target(
-        f"pyABC {'took' if theirs <= goal else 'was cut off after'} {ratio:.1f} times as long. "
+        f"pyABC {'took' if theirs <= goal else 'had not reached it after'} {ratio:.1f} times as long. "
         "A ratio of 20 or more",
         reached == goal and (ratio >= 20 or bench.smoke),
     )

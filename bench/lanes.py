@@ -2,10 +2,12 @@
 
 import subprocess
 
+import report
 from measure import ROOT, Bench
 
 
 def run(_bench: Bench) -> bool:
-    print(flush=True)
     command = ["cargo", "bench", "--features", "bench", "--bench", "lanes"]
-    return subprocess.run(command, cwd=ROOT, check=False).returncode == 0
+    done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=False)
+    report.say(f"\n{done.stdout.strip()}")
+    return done.returncode == 0

@@ -3,7 +3,6 @@
 The clock starts once the model is compiled. Usage: peer_pyabc.py PARTICLES THRESHOLD SECONDS
 """
 
-import contextlib
 import json
 import sys
 import time
@@ -48,12 +47,19 @@ def main() -> None:
     )
     history = fit.new("sqlite://", {"distance": 0.0})
     np.random.seed(0)
-    with contextlib.suppress(OutOfTimeError):
+    stopped = "threshold reached"
+    try:
         fit.run(minimum_epsilon=threshold)
+    except OutOfTimeError:
+        stopped = "cut off"
+    except AssertionError as error:
+        # Its weights can become NaN when a population collapses.
+        print(f"pyABC failed: {error}", file=sys.stderr)
+        stopped = "failed"
     seconds = time.perf_counter() - started
     populations = history.get_all_populations()
     reached = min(populations[populations["t"] >= 0]["epsilon"], default=None)
-    figures = {"seconds": seconds, "simulations": simulations, "threshold": reached}
+    figures = {"seconds": seconds, "simulations": simulations, "threshold": reached, "stopped": stopped}
     print(json.dumps({"version": library.__version__, **figures}))
 
 

@@ -48,7 +48,7 @@ def solve(bench: Bench, days: int, gap: float, *flags: str) -> Run:
 
 
 def published(bench: Bench) -> bool:
-    report.table("Published instances", "Instance", "Days", *report.RUN_HEADINGS, "1 s")
+    report.table("Published instances", "Instance", "Days", *report.RUN_HEADINGS, "1 s", keep=False)
     seconds, met = [], []
     for days, instance in product((SMOKE_DAYS,) if bench.smoke else (30, 60, 90), range(1, 8)):
         ours = solve(bench, days, 1e-9, f"--variant=instance-{instance}")
@@ -96,7 +96,9 @@ def depletion(bench: Bench) -> bool:
 
 def rewritten(bench: Bench) -> bool:
     days = SMOKE_DAYS if bench.smoke else 90
-    report.table(f"Instance 5 at {days} days, written in other ways", "Form", *report.RUN_HEADINGS)
+    report.table(
+        f"Instance 5 at {days} days, written in other ways", "Form", *report.RUN_HEADINGS, keep=False
+    )
     runs = []
     for name, settings in REWRITINGS.items():
         flags = [f"--set={setting}" for setting in settings]

@@ -37,7 +37,7 @@ def published(bench: Bench) -> bool:
     cases = [Case(*case) for case in product(RULES, (5, 6.5, 8), (8, 10), GOALS, strategies)]
     cases += [Case("S0", budget, weeks, "infections") for budget, weeks in TABLE_7]
     cases += [Case("S0", 4, 8, "deaths", ("icu", *strategy)) for strategy in strategies]
-    report.table("Published cases", *HEADINGS, "Variants", *report.RUN_HEADINGS, "0.1 s, 100 MB")
+    report.table("Published cases", *HEADINGS, "Variants", *report.RUN_HEADINGS, "0.1 s, 100 MB", keep=False)
     runs, met = [], []
     for case in cases[-3:] if bench.smoke else cases:
         ours = case.solve(bench)
@@ -57,7 +57,7 @@ def against_numpy(bench: Bench) -> bool:
         Case(*case) for case in product(RULES, (5, 6.5), (8,) if bench.smoke else (8, 10, 12, 14), GOALS)
     ]
     headings = ("epiplan, s", "NumPy process, s", "Ratio", "NumPy compute, s", "Ratio", "Same optimum")
-    report.table("Against NumPy enumeration and an exact selection", *HEADINGS, *headings)
+    report.table("Against NumPy enumeration and an exact selection", *HEADINGS, *headings, keep=False)
     whole, compute, same = [], [], []
     for case in cases:
         ours, peer = case.solve(bench), bench.peer("peer_numpy.py", *case.cells())

@@ -1,4 +1,4 @@
-"""Prints results as Markdown."""
+"""Prints results as Markdown, and keeps the lines that belong in the manual."""
 
 import os
 import platform
@@ -7,6 +7,9 @@ from pathlib import Path
 from measure import Run
 
 RUN_HEADINGS = ("Seconds", "MB", "Status", "Value", "Gap")
+VECTORS = (("avx512f", "AVX-512"), ("avx2", "AVX2"))
+kept: list[str] = []
+keeps_rows = True
 
 
 def hardware() -> str:
@@ -15,18 +18,35 @@ def hardware() -> str:
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     gigabytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
-    return f"{next(names, platform.machine())}, {cores} cores, {gigabytes:.0f} GB, {platform.system()}"
+    vectors = next((name for flag, name in VECTORS if any(flag in line.split() for line in lines)), None)
+    parts = (
+        next(names, platform.machine()),
+        vectors,
+        f"{cores} cores",
+        f"{gigabytes:.0f} GB",
+        platform.system(),
+    )
+    return ", ".join(filter(None, parts))
 
 
-def table(title: str, *headings: str) -> None:
-    """Starts a table. Its rows are printed as they are measured."""
-    print(f"\n### {title}\n")
+def say(text: str, keep: bool = True) -> None:
+    print(text, flush=True)
+    if keep:
+        kept.append(text)
+
+
+def table(title: str, *headings: str, keep: bool = True) -> None:
+    """Starts a table, printed as it is measured. `keep` is off if it is too long for the manual."""
+    global keeps_rows
+    keeps_rows = keep
+    say(f"\n**{title}**")
+    say("", keep)
     row(*headings)
-    print("|---" * len(headings) + "|")
+    say("|---" * len(headings) + "|", keep)
 
 
 def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    say("| " + " | ".join(map(str, cells)) + " |", keeps_rows)
 
 
 def figures(run: Run) -> list[str]:
@@ -46,5 +66,5 @@ def verdict(met: bool) -> str:
 
 
 def target(text: str, met: bool) -> bool:
-    print(f"\n{text}: {verdict(met)}.", flush=True)
+    say(f"\n{text}: {verdict(met)}.")
     return met

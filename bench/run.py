@@ -14,8 +14,10 @@ import backtest
 import cluster
 import export
 import fitting
+import growth
 import italy
 import lanes
+import manual
 import movement
 import planning
 import policy
@@ -43,6 +45,7 @@ BENCHMARKS = {
     "workbench": workbench.run,
     "export": export.run,
     "italy": italy.run,
+    "growth": growth.run,
 }
 
 
@@ -57,22 +60,33 @@ def main() -> int:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(BENCHMARKS)} (default: all)")
     parser.add_argument("--binary", type=Path, help="measure this binary, and build none")
     parser.add_argument("--smoke", action="store_true", help="run tiny cases only, to test the scripts")
+    parser.add_argument("--write", action="store_true", help="put the results in docs/performance.md")
     parser.add_argument("--scip-seconds", type=float, default=300, help="SCIP's time limit (default: 300)")
     arguments = parser.parse_args()
     for name in arguments.names:
         if name not in BENCHMARKS:
             parser.error(f"there is no benchmark `{name}`; choose from {', '.join(BENCHMARKS)}")
+    hardware = f"Hardware: {report.hardware()}."
+    if arguments.write and arguments.smoke:
+        parser.error("a smoke run measures nothing for the manual; leave out --write")
+    if arguments.write and arguments.names and manual.read("hardware") != hardware:
+        parser.error("the manual's figures are of other hardware; name no benchmark, to replace them all")
 
     binary = arguments.binary.resolve() if arguments.binary else build()
     bench = Bench(binary, arguments.smoke, arguments.scip_seconds)
-    print(f"Hardware: {report.hardware()}.")
+    print(hardware)
     print("Times are of whole processes, the median of up to five runs; MB is peak resident memory.")
     if arguments.smoke:
         print("This is a smoke run: its verdicts say that the scripts work, not that the targets are met.")
     met = []
     for name in arguments.names or BENCHMARKS:
         print(f"\n## {name}", flush=True)
+        report.kept.clear()
         met.append(BENCHMARKS[name](bench))
+        if arguments.write:
+            manual.write(name, "\n".join(report.kept))
+    if arguments.write:
+        manual.write("hardware", hardware)
     return 0 if all(met) else 1
 
 
