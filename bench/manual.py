@@ -17,5 +17,6 @@ def read(name: str) -> str | None:
 
 
 def write(name: str, text: str) -> None:
-    page = block(name).sub(lambda _: f"{text.strip()}\n", PAGE.read_text(encoding="utf-8"))
+    # An empty block would otherwise match again, up to the end of the next one.
+    page = block(name).sub(lambda _: f"{text.strip()}\n", PAGE.read_text(encoding="utf-8"), count=1)
     PAGE.write_text(page, encoding="utf-8")
