@@ -125,8 +125,8 @@ impl Error {
         self
     }
 
-    pub(crate) fn is_at(&self, span: &Span) -> bool {
-        self.0.span.as_ref() == Some(span)
+    pub(crate) fn span(&self) -> Option<&Span> {
+        self.0.span.as_ref()
     }
 
     /// Whether the input or something else is at fault.

@@ -35,29 +35,28 @@ impl Graph {
         }
     }
 
-    /// The error for a breakdown in the expression that `is_meant`, if there was one.
-    pub(super) fn dated(&self, dimensions: &[Dimension], is_meant: impl Fn(&Span) -> bool) -> Option<Error> {
-        let dated = |&Breakdown { node, step }: &Breakdown| {
-            let span = self[node].span.as_ref().filter(|span| is_meant(span))?;
-            let array = self.data_at(node, step, &mut FxHashMap::default());
-            let what = match array.values.iter().position(|x| !x.is_finite()) {
-                None => "adds up to more than a number can hold".to_owned(),
-                Some(element) => {
-                    let what = if array.values[element].is_nan() { "is not a number" } else { "is infinite" };
-                    let labels = self.labels(dimensions, &array.shape, element).join(", ");
-                    if labels.is_empty() { what.to_owned() } else { format!("{what} for {labels}") }
-                }
-            };
-            let hint = "look for a value that is too large, or guard a division by zero, as in `if(b > 0, a / b, 0)`";
-            Some(span.error(format!("this {what} in step {}", step + 1)).hint(hint))
+    /// The error for a breakdown in the expression at `span`, if there was one.
+    pub(super) fn dated(&self, dimensions: &[Dimension], span: &Span) -> Option<Error> {
+        let Breakdown { node, step } =
+            *self.breakdowns.iter().find(|own| self[own.node].span.as_ref() == Some(span))?;
+        let array = self.data_at(node, step, &mut FxHashMap::default());
+        let what = match array.values.iter().position(|x| !x.is_finite()) {
+            None => "adds up to more than a number can hold".to_owned(),
+            Some(element) => {
+                let what = if array.values[element].is_nan() { "is not a number" } else { "is infinite" };
+                let labels = self.labels(dimensions, &array.shape, element).join(", ");
+                if labels.is_empty() { what.to_owned() } else { format!("{what} for {labels}") }
+            }
         };
-        self.breakdowns.iter().find_map(dated)
+        let hint =
+            "look for a value that is too large, or guard a division by zero, as in `if(b > 0, a / b, 0)`";
+        Some(span.error(format!("this {what} in step {}", step + 1)).hint(hint))
     }
 }
 
 impl Model {
     /// The error of a run, with its step if it points at a breakdown.
     pub fn dated(&self, error: Error) -> Error {
-        self.graph.dated(&self.dimensions, |span| error.is_at(span)).unwrap_or(error)
+        error.span().and_then(|span| self.graph.dated(&self.dimensions, span)).unwrap_or(error)
     }
 }

@@ -67,7 +67,7 @@ impl Compiler<'_> {
                 .hint("remove that parameter's prior, or its column from the draws"),
             _ => span.error("this must depend only on parameters that do not change over time"),
         })?;
-        finite(array, span).map(|()| array).map_err(|error| self.dated(node, error))
+        self.finite(node, array, span).map(|()| array)
     }
 
     /// As [`Self::constant`], where parameters may be uncertain: the value at the scenario's own.
@@ -76,13 +76,16 @@ impl Compiler<'_> {
             self.constant(node, span)?;
         }
         let array = self.graph.data_at(node, 0, &mut Default::default());
-        finite(&array, span).map(|()| array).map_err(|error| self.dated(node, error))
+        self.finite(node, &array, span).map(|()| array)
     }
 
-    fn dated(&self, node: NodeId, error: Error) -> Error {
-        self.graph
-            .dated(&self.dimensions, |span| self.graph[node].span.as_ref() == Some(span))
-            .unwrap_or(error)
+    fn finite(&self, node: NodeId, array: &Array, span: &Span) -> Result<()> {
+        let Some(value) = array.values.iter().find(|value| !value.is_finite()) else { return Ok(()) };
+        let dated = self.graph[node].span.as_ref().and_then(|own| self.graph.dated(&self.dimensions, own));
+        Err(dated.unwrap_or_else(|| {
+            span.error(format!("this comes to {value}"))
+                .hint("look for a division by zero or a blank parameter")
+        }))
     }
 
     pub(super) fn scalar(&self, node: NodeId, span: &Span) -> Result<f64> {
@@ -326,14 +329,6 @@ impl Compiler<'_> {
         }
         Ok(array)
     }
-}
-
-fn finite(array: &Array, span: &Span) -> Result<()> {
-    array.values.iter().find(|value| !value.is_finite()).map_or(Ok(()), |value| {
-        Err(span
-            .error(format!("this comes to {value}"))
-            .hint("look for a division by zero or a blank parameter"))
-    })
 }
 
 pub(super) fn whole_number(value: f64, span: &Span) -> Result<usize> {
